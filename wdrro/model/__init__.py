@@ -1,0 +1,1 @@
+"""The objects that every solver shares. NumPy only."""

@@ -1,0 +1,108 @@
+"""Convex sets for decisions and for the support."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wdrro.model.arrays import Array, as_array, as_number, as_vector, row_norms
+from wdrro.model.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Polyhedron:
+    """The set ``{x : M x <= w}``. Write an equality as two opposite rows."""
+
+    M: Array
+    w: Array
+
+    def __init__(self, M: ArrayLike, w: ArrayLike) -> None:
+        matrix = as_array(M, "M")
+        if matrix.ndim != 2 or matrix.shape[1] == 0:
+            raise InputError(f"M must be a matrix with one row per constraint, got shape {matrix.shape}")
+        object.__setattr__(self, "M", matrix)
+        object.__setattr__(self, "w", as_vector(w, "w", len(matrix)))
+
+    @classmethod
+    def box(cls, lower: ArrayLike, upper: ArrayLike) -> "Polyhedron":
+        """Return ``{x : lower <= x <= upper}``. Bounds may be infinite; one number serves every axis."""
+        low = as_vector(lower, "lower", allow_infinite=True)
+        high = as_vector(upper, "upper", allow_infinite=True)
+        if len(low) != len(high) and 1 not in (len(low), len(high)):
+            raise InputError(f"lower has {len(low)} entries but upper has {len(high)}")
+        low, high = np.broadcast_arrays(low, high)
+        if np.any((low > high) | (low == np.inf) | (high == -np.inf)):
+            raise InputError(f"the box is empty: lower is {low.tolist()} and upper is {high.tolist()}")
+        identity = np.eye(len(low))
+        matrix, bounds = np.vstack([-identity, identity]), np.concatenate([-low, high])
+        finite = np.isfinite(bounds)
+        return cls(matrix[finite] + 0.0, bounds[finite] + 0.0)
+
+    @property
+    def dimension(self) -> int:
+        return self.M.shape[1]
+
+    @property
+    def is_box(self) -> bool:
+        """Whether every row bounds a single coordinate."""
+        return bool(np.all(np.count_nonzero(self.M, axis=1) == 1))
+
+    def outer_box(self) -> tuple[Array, Array]:
+        """Return a box around the set, read off the rows that bound a single coordinate."""
+        lower, upper = np.full(self.dimension, -np.inf), np.full(self.dimension, np.inf)
+        for row, bound in zip(self.M, self.w, strict=True):
+            if np.count_nonzero(row) == 1:
+                axis = np.flatnonzero(row)[0]
+                if row[axis] > 0:
+                    upper[axis] = min(upper[axis], bound / row[axis])
+                else:
+                    lower[axis] = max(lower[axis], bound / row[axis])
+        return lower + 0.0, upper + 0.0
+
+    def contains(self, points: Array, slack: float | Array = 0.0) -> NDArray[np.bool_]:
+        """Tell for each row of ``points`` whether it is inside, up to rounding and ``slack`` per axis."""
+        inside = np.ones(len(points), dtype=bool)
+        for row, bound in zip(self.M, self.w, strict=True):
+            allowed = bound + 1e-12 * abs(bound) + np.sum(np.abs(row) * slack)
+            if np.count_nonzero(row) > 1:
+                inside &= points @ row <= allowed + 1e-12 * (np.abs(points) @ np.abs(row))
+            else:
+                axis = np.argmax(np.abs(row))
+                inside &= points[:, axis] * row[axis] <= allowed
+        return inside
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class NormBall:
+    """The set ``{x : |x - center| <= radius}`` in the l-``norm`` norm."""
+
+    center: Array
+    radius: float
+    norm: float
+
+    def __init__(self, center: ArrayLike, radius: float, norm: float = 2) -> None:
+        object.__setattr__(self, "center", as_vector(center, "center"))
+        object.__setattr__(self, "radius", as_number(radius, "radius", minimum=0))
+        object.__setattr__(self, "norm", as_number(norm, "norm", minimum=1, allow_infinite=True))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.center)
+
+    def outer_box(self) -> tuple[Array, Array]:
+        """Return the smallest box around the ball."""
+        return self.center - self.radius, self.center + self.radius
+
+    def contains(self, points: Array, slack: float | Array = 0.0) -> NDArray[np.bool_]:
+        """Tell for each row of ``points`` whether it is inside, up to rounding and ``slack`` per axis."""
+        rounding = 1e-12 * (self.radius + np.abs(self.center).max())
+        offsets = np.maximum(np.abs(points - self.center) - slack, 0.0)
+        return row_norms(offsets, self.norm) <= self.radius + rounding
+
+
+ConvexSet = Polyhedron | NormBall
+
+
+def whole_space(dimension: int) -> Polyhedron:
+    """Return the polyhedron with no constraints."""
+    return Polyhedron(np.zeros((0, dimension)), np.zeros(0))

@@ -1,0 +1,72 @@
+"""The contract between ``wdrro.api`` and the solvers: a ``Task`` goes in, an ``Answer`` comes out."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdrro.model.arrays import Array, row_norms
+from wdrro.model.ball import WassersteinBall
+from wdrro.model.problem import Problem
+from wdrro.model.result import Distribution
+
+# Values below this share of the loss scale count as zero when bounds are compared.
+SCALE_FLOOR = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Checked input for a solver: evaluate ``decision``, or minimize if it is ``None``."""
+
+    problem: Problem
+    ball: WassersteinBall
+    decision: Array | None = None
+    tol: float = 1e-4
+    deadline: float = np.inf  # on the clock of time.monotonic
+    solver: str | None = None
+
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+    def out_of_time(self) -> bool:
+        return time.monotonic() >= self.deadline
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A solver's part of a ``Result``. ``method`` is set only by a solver that chooses among methods."""
+
+    decision: Array
+    value: float
+    lower_bound: float = -np.inf
+    upper_bound: float = np.inf
+    worst_cases: tuple[Distribution, ...] = ()
+    timed_out: bool = False
+    method: str | None = None
+
+
+def outcome_scale(problem: Problem, ball: WassersteinBall) -> float:
+    """Return how far outcomes typically range: the samples' spread plus the radius that can be used."""
+    lower, upper = problem.support.outer_box()
+    reach = min(ball.radius, float(np.sum(upper - lower)))
+    spread = float(np.sqrt(ball.weights @ np.square(ball.samples - ball.weights @ ball.samples)).max())
+    size = float(np.abs(ball.samples[0]).max())
+    # Identical samples at radius 0 leave only rounding noise as their spread.
+    return spread + reach if spread + reach > 1e-12 * size else (size or 1.0)
+
+
+def loss_scale(problem: Problem, ball: WassersteinBall, decision: Array) -> float:
+    """Return how much the loss typically varies near ``decision``. It follows a change of units."""
+    spread = outcome_scale(problem, ball)
+    slope = float(row_norms(problem.outcome_slopes(decision), ball.dual_norm).max())
+    if problem.is_bilinear:
+        # A portfolio held in cash has no slope of its own, but its benchmarks do.
+        lower, upper = problem.decisions.outer_box()
+        widths = (upper - lower)[: problem.n_outcomes]
+        slope = max(slope, float(np.abs(problem.D * np.where(np.isfinite(widths), widths, 0.0)).max()))
+    return slope * spread or float(np.abs(problem.pieces(decision, ball.samples[:1])).max()) or 1.0
+
+
+def allowed_gap(value: float, tol: float, scale: float) -> float:
+    """Return how far apart bounds near ``value`` may be to count as meeting, given the ``loss_scale``."""
+    return tol * max(abs(value) if np.isfinite(value) else 0.0, SCALE_FLOOR * scale)

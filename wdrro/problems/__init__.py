@@ -1,0 +1,1 @@
+"""The paper's problems, as coefficients of a max-affine loss."""
