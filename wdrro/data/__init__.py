@@ -1,0 +1,5 @@
+"""Users' tables, samplers and the bundled data set. Importing this package loads nothing heavy."""
+
+from pathlib import Path
+
+YAZ_DEMAND = Path(__file__).with_name("yaz_demand.csv")
