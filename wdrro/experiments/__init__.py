@@ -1,0 +1,1 @@
+"""One module per experiment (settings in, tables out), and the runner that executes them."""

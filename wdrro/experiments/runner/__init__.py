@@ -1,0 +1,1 @@
+"""From a command line to stored results: settings, cache, workers and output folders."""

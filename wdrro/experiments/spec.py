@@ -1,0 +1,113 @@
+"""What an experiment declares: its settings, its cells and its tables.
+
+The experiment ``name`` is ``EXPERIMENT`` in ``wdrro/experiments/name.py``, with the paper's values of its
+settings in ``configs/experiment/name.yaml``.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+
+Rows = Sequence[Mapping[str, Any]] | pd.DataFrame
+Tables = Mapping[str, Rows]
+
+
+def setting(
+    description: str,
+    *,
+    minimum: float | None = None,
+    above: float | None = None,
+    maximum: float | None = None,
+    below: float | None = None,
+    choices: Sequence[Any] | None = None,
+    length: int | None = None,
+    allow_empty: bool = False,
+    allow_infinite: bool = False,
+) -> Any:
+    """Declare a field of a config dataclass. In a list, the limits and choices apply to each entry.
+
+    A rule that ties several fields together goes in ``__post_init__`` and raises ``InputError``.
+    """
+    return field(metadata=locals())
+
+
+@dataclass(frozen=True)
+class Column:
+    """A result column, and how ``make check`` compares it. Use the functions below to make one."""
+
+    description: str
+    kind: Literal["key", "value", "tied", "unchecked"]
+    rtol: float = 0.0
+    atol: float = 0.0
+
+
+def key(description: str) -> Column:
+    """A column that identifies the row. Together, the keys of a table are unique."""
+    return Column(description, "key")
+
+
+def value(description: str, *, rtol: float = 1e-6, atol: float = 1e-9) -> Column:
+    """A result. Numbers must agree within ``atol + rtol * |stored|``, and anything else exactly."""
+    return Column(description, "value", rtol, atol)
+
+
+def tied(description: str, *, rtol: float = 1e-6, atol: float = 1e-9) -> Column:
+    """One of several optima, or a number that depends on which. A difference is noted but does not fail.
+
+    The table should also hold the objective as a ``value``: that shows the other point to be as good.
+    """
+    return Column(description, "tied", rtol, atol)
+
+
+def unchecked(description: str) -> Column:
+    """A time, a memory size, or anything else that depends on the machine or the clock."""
+    return Column(description, "unchecked")
+
+
+@dataclass(frozen=True)
+class Table:
+    """One CSV file. ``checked=False`` is for a table whose very rows depend on the clock or on a tie."""
+
+    description: str
+    columns: Mapping[str, Column]
+    checked: bool = True
+
+
+@dataclass(frozen=True)
+class Cell:
+    """An independent piece of work: ``function(config, **arguments)`` returns rows by table name.
+
+    ``function`` is defined at the top level of a module and seeds its own randomness; ``arguments`` are
+    plain numbers, strings or lists. A ``timed`` cell runs while no other does. ``cost`` is a rough guess
+    in seconds: costly cells start first, so that no core idles at the end.
+    """
+
+    function: Callable[..., Tables]
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    timed: bool = False
+    cost: float = 1.0
+
+    @property
+    def name(self) -> str:
+        arguments = ", ".join(f"{name}={given}" for name, given in self.arguments.items())
+        return f"{self.function.__name__}({arguments})"
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """An experiment. Each table holds the rows of all cells, in the order of the cells.
+
+    ``config`` is a dataclass of ``setting`` fields, and ``smoke`` the values that shrink it to toy size.
+    ``summarize(config, tables)`` may derive further tables from the finished ones. ``experiment=all``
+    leaves out an experiment with ``in_all=False``.
+    """
+
+    description: str
+    config: type
+    smoke: Mapping[str, Any]
+    cells: Callable[[Any], Iterable[Cell]]
+    tables: Mapping[str, Table]
+    summarize: Callable[[Any, Mapping[str, pd.DataFrame]], Tables] | None = None
+    in_all: bool = True

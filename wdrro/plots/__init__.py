@@ -1,0 +1,1 @@
+"""One module per experiment, each with ``draw(results)``: CSV in, figures out. No solver runs here."""

@@ -1,0 +1,112 @@
+"""The look that every figure shares."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+# The palette of Okabe and Ito, which stays distinct under the common forms of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#777777"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
+
+RADIUS_LABEL = r"Wasserstein radius $\delta$"
+
+# Hollow markers of different sizes, and dashes over the one solid line, keep coinciding curves apart.
+POLICIES: dict[str, dict[str, Any]] = {
+    "ERM": {"color": BLUE, "linestyle": (0, (5, 3)), "marker": "s", "markersize": 7.5, "zorder": 2.2},
+    "DRO": {"color": VERMILION, "linestyle": "-.", "marker": "v", "markersize": 5.5, "zorder": 2.3},
+    "DRRO": {"color": GREEN, "linestyle": "-", "marker": "o", "markersize": 5.5, "zorder": 2.1},
+    "DRRO relaxation": {"color": BLACK, "linestyle": ":", "marker": "x", "markersize": 4, "zorder": 2.6},
+    "Cho-Yang": {"color": ORANGE, "linestyle": (0, (3, 2)), "marker": "D", "markersize": 5, "zorder": 2.4},
+    "nested DRRO": {
+        "color": PURPLE,
+        "linestyle": (0, (4, 1.5, 1, 1.5, 1, 1.5)),
+        "marker": "^",
+        "markersize": 5.5,
+        "zorder": 2.5,
+    },
+}
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=PALETTE),
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#E4E4E4",
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+    "legend.handlelength": 3.2,
+    "lines.linewidth": 1.4,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "savefig.dpi": 200,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Apply the shared settings, whatever the user's matplotlibrc says. ``draw`` is called inside it."""
+    with matplotlib.style.context(["default", _SETTINGS]):
+        yield
+
+
+def panels(
+    columns: int = 1, rows: int = 1, *, width: float = 3.6, height: float = 3.0, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its axes, row by row. The sizes are inches per panel."""
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+
+
+def plot_policy(
+    axes: Axes,
+    policy: str,
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    band: tuple[ArrayLike, ArrayLike] | None = None,
+    **overrides: Any,
+) -> None:
+    """Draw one policy's curve, with an optional ``(low, high)`` band. ``overrides`` go to ``Axes.plot``."""
+    style = {"label": policy, "markerfacecolor": "none", "markevery": max(1, round(np.size(x) / 11))}
+    style |= POLICIES[policy] | overrides
+    axes.plot(x, y, **style)
+    if band is not None:
+        axes.fill_between(x, *band, color=style["color"], alpha=0.18, linewidth=0)
+
+
+def shared_legend(figure: Figure, columns: int | None = None) -> None:
+    """Put one legend above the panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    columns = columns or min(len(entries), max(2, int(figure.get_figwidth() / 1.4)))
+    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
+
+
+def diverging_heatmap(axes: Axes, x: ArrayLike, y: ArrayLike, values: ArrayLike, label: str) -> None:
+    """Draw ``values[j, i]`` at ``(x[i], y[j])``: white at zero, red above, blue below, blank for NaN."""
+    grid = np.ma.masked_invalid(np.asarray(values, dtype=float))
+    norm = CenteredNorm(0.0, float(np.abs(grid).filled(0.0).max()) or 1.0)
+    mesh = axes.pcolormesh(x, y, grid, cmap="RdBu_r", norm=norm, shading="nearest", rasterized=True)
+    axes.grid(False)
+    axes.figure.colorbar(mesh, ax=axes, label=label)
+
+
+def render(figure: Figure, file_format: str) -> bytes:
+    """Return the figure as ``"pdf"`` or ``"png"``, without dates or versions: same data, same bytes."""
+    blank = ("Creator", "Producer", "CreationDate") if file_format == "pdf" else ("Software",)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=file_format, metadata=dict.fromkeys(blank))
+    return buffer.getvalue()
