@@ -1,0 +1,1 @@
+"""The paper's convex programs. Importing the package does not load CVXPY; its solver modules do."""

@@ -1,0 +1,119 @@
+"""The one place that calls CVXPY's solve."""
+
+import warnings
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from wdrro.model.errors import InputError, NumericalError, SolverUnavailableError, UnboundedError
+from wdrro.model.task import Task
+
+# The simplex method gives exact vertices, but above this many variables an interior point is quicker.
+SIMPLEX_LIMIT = 2500
+_TIME_OPTIONS = {
+    "CLARABEL": "time_limit",
+    "HIGHS": "time_limit",
+    "SCS": "time_limit_secs",
+    "GUROBI": "TimeLimit",
+}
+_NO_OPTIMUM = (cp.INFEASIBLE, cp.UNBOUNDED, cp.settings.INFEASIBLE_OR_UNBOUNDED)
+
+
+class OutOfTime(Exception):
+    """The deadline passed during a solve. The method that catches this returns the bounds that it has."""
+
+
+def solve_program(
+    program: cp.Problem,
+    task: Task,
+    *,
+    unbounded: str = "the criterion has no finite optimum; bound the decisions or the support",
+    interruptible: bool = False,
+) -> float:
+    """Solve a scaled program to 1e-8, or to 1e-6 if that fails, and return its optimal value.
+
+    The sets of a scaled task are not empty, so a program without an optimum means an infinite criterion,
+    and raises ``UnboundedError(unbounded)``. An ``interruptible`` solve raises ``OutOfTime`` at the deadline.
+    """
+    outcomes = []
+    for solver, options in _attempts(program, task.solver):
+        if interruptible and task.out_of_time():
+            raise OutOfTime
+        if interruptible and np.isfinite(task.deadline) and solver in _TIME_OPTIONS:
+            options = {**options, _TIME_OPTIONS[solver]: max(task.seconds_left(), 1e-3)}
+        status = _run(program, solver, options)
+        # Clarabel calls a solve inaccurate if it meets only the reduced tolerances, which are ours too.
+        if status == cp.OPTIMAL or (status == cp.OPTIMAL_INACCURATE and solver == cp.CLARABEL):
+            return float(program.value)
+        if status in _NO_OPTIMUM:
+            raise UnboundedError(unbounded)
+        outcomes.append(f"{solver}: {status}")
+    if interruptible and task.out_of_time():
+        raise OutOfTime
+    raise NumericalError(
+        f"the convex solver did not reach its accuracy ({', '.join(dict.fromkeys(outcomes))}); "
+        "try another solver=, or p and norm nearer to 1 or 2"
+    )
+
+
+def _run(program: cp.Problem, solver: str, options: dict[str, Any]) -> str:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", message=r"\s*(Solution may be inaccurate|The problem is either)"
+            )
+            program.solve(solver=solver, warm_start=False, **options)
+    except cp.SolverError as error:
+        if "cannot solve" in str(error) or "do not support" in str(error):
+            raise InputError(
+                f"solver {solver.lower()!r} cannot take the cones that this p, norm or norm ball needs; "
+                "use solver='clarabel'"
+            ) from None
+        return "failed"
+    except Exception as error:
+        if type(error).__name__ != "GurobiError":
+            raise
+        raise SolverUnavailableError(f"Gurobi refused ({error}); use solver='clarabel' or 'highs'") from None
+    return str(program.status)
+
+
+def _attempts(program: cp.Problem, requested: str | None) -> list[tuple[str, dict[str, Any]]]:
+    clarabel = [
+        (cp.CLARABEL, _clarabel(1e-7)),
+        (cp.CLARABEL, _clarabel(1e-7, max_step_fraction=0.9, equilibrate_enable=False)),
+        (cp.CLARABEL, _clarabel(1e-6, max_step_fraction=0.7, min_switch_step_length=1e-3)),
+        (cp.CLARABEL, _clarabel(1e-6, max_step_fraction=0.8, static_regularization_constant=1e-10)),
+    ]
+    strict = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+    highs = [(cp.HIGHS, strict), (cp.HIGHS, {"presolve": "off"})]
+    if requested is None:
+        if not program.is_lp():
+            return clarabel
+        small = sum(variable.size for variable in program.variables()) <= SIMPLEX_LIMIT
+        return highs + clarabel if small else clarabel[:2] + highs + clarabel[2:]
+    name = requested.upper()
+    if name not in _installed():
+        raise SolverUnavailableError(
+            f"solver {requested!r} is not installed for CVXPY; choose from {', '.join(_installed()).lower()}"
+        )
+    first_order = {"eps_abs": 1e-8, "eps_rel": 1e-8}
+    known = {
+        cp.CLARABEL: clarabel,
+        cp.HIGHS: highs,
+        cp.SCS: [(name, first_order)],
+        cp.OSQP: [(name, {**first_order, "max_iter": 200_000})],
+        cp.GUROBI: [(name, {"QCPDual": 1, "BarQCPConvTol": 1e-8}), (name, {"QCPDual": 1})],
+    }
+    return known.get(name, [(name, {})])
+
+
+def _clarabel(accepted: float, **options: Any) -> dict[str, Any]:
+    reduced = {f"reduced_tol_{name}": accepted for name in ("gap_abs", "gap_rel", "feas")}
+    return {**reduced, "max_threads": 1, "max_iter": 300, **options}
+
+
+@cache
+def _installed() -> list[str]:
+    return cp.installed_solvers()
