@@ -1,0 +1,79 @@
+"""Theorem 4: for a quadratic loss, ERM minimizes the regret at every radius."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import cho_solve
+
+from wdrro.model.arrays import Array, as_array, as_rows, as_vector
+from wdrro.model.ball import WassersteinBall
+from wdrro.model.errors import InputError
+from wdrro.model.result import Distribution, Result
+from wdrro.theory.checks import check_ball, cholesky_factor
+from wdrro.theory.operator_norm import MixedNorm, steepest_moves
+from wdrro.theory.unique_optimum import local_regret
+
+MAX_WORST_CASES = 64  # ties can be exponentially many, and each worst case is a copy of the sample
+
+
+class QuadraticLoss:
+    """The loss ``theta' Q theta + 2 xi' S theta + 2 u . theta``, with no constraint on theta or xi.
+
+    ``Q`` is ``(d, d)`` and positive definite, ``S`` is ``(n, d)`` and ``u`` is ``(d,)``. The paper's terms in
+    xi alone cancel in the regret, so they are left out.
+    """
+
+    def __init__(self, Q: ArrayLike, S: ArrayLike, u: ArrayLike | None = None) -> None:
+        self._factor = cholesky_factor(Q, "Q")
+        size = len(self._factor)
+        self._coupling = as_rows(np.atleast_1d(as_array(S, "S")), "S")
+        if self._coupling.shape[1] != size:
+            raise InputError(f"S must have one column per row of Q, {size}, got shape {self._coupling.shape}")
+        self._linear = np.zeros(size) if u is None else as_vector(u, "u", size)
+
+    def solve(self, ball: WassersteinBall) -> Result:
+        """Return the regret-optimal decision, ``-Q^-1 (S' mean + u)``, with its regret."""
+        return replace(self.evaluate(ball, self._best_decision(self._mean(ball))), minimized=True)
+
+    def evaluate(self, ball: WassersteinBall, decision: ArrayLike) -> Result:
+        """Return the regret of ``decision``, with worst cases that shift every sample by the same vector.
+
+        The regret under a distribution depends on its mean alone, so the value does not depend on p.
+        Where it is only a lower bound, the status is ``"bounded"`` and the upper bound is infinite.
+        """
+        start = time.monotonic()
+        mean = self._mean(ball)
+        theta = as_vector(decision, "decision", len(self._factor))
+        # The second-order expansion is exact here, with H = 2 Q and B = 2 S; the radius goes into B.
+        gamma = MixedNorm(2 * ball.radius * self._coupling[None], np.ones(1), 2.0, ball.dual_norm)
+        regret = local_regret(np.sqrt(2) * self._factor, gamma, theta - self._best_decision(mean))
+        slopes = regret.directions[:MAX_WORST_CASES] @ self._coupling.T
+        origins = np.arange(len(ball.samples))
+        return Result(
+            decision=np.array(theta),
+            value=regret.coefficient,
+            lower_bound=regret.coefficient,
+            upper_bound=regret.coefficient if regret.exact else np.inf,
+            status="optimal" if regret.exact else "bounded",
+            worst_cases=tuple(
+                Distribution(ball.samples + shift, ball.weights, origins, self._best_decision(mean + shift))
+                for shift in ball.radius * steepest_moves(slopes, ball.dual_norm)
+            ),
+            method="quadratic",
+            seconds=time.monotonic() - start,
+            criterion="regret",
+            minimized=False,
+        )
+
+    def _mean(self, ball: WassersteinBall) -> Array:
+        check_ball(ball)
+        if ball.samples.shape[1] != len(self._coupling):
+            raise InputError(
+                f"the samples have {ball.samples.shape[1]} column(s), but S has {len(self._coupling)} row(s)"
+            )
+        return ball.weights @ ball.samples
+
+    def _best_decision(self, mean: Array) -> Array:
+        return -cho_solve((self._factor, True), self._coupling.T @ mean + self._linear)
