@@ -13,6 +13,7 @@ from scipy import sparse
 
 from wdrro.model.arrays import Array
 from wdrro.model.result import Distribution
+from wdrro.model.sets import ConvexSet
 from wdrro.model.task import Task
 from wdrro.solvers.convex.backend import solve_program
 from wdrro.solvers.convex.blocks import (
@@ -83,9 +84,21 @@ class Plan:
         self.constraints.append(self.benchmark_pieces)
         self.constant -= self.weights @ losses
 
+    def subtract_free_benchmarks(self, center: Array, offsets: ConvexSet) -> cp.Variable:
+        """Give each atom a benchmark of its own in ``center + offsets``. Return the paper's z."""
+        shifts = cp.Variable((len(self.starts), len(center)))
+        self.constraints += membership(offsets, shifts, self.shares)
+        self.subtract_benchmark(center, shifts)
+        return shifts
+
+    def subtract_relaxed_benchmark(self, center: Array, offsets: ConvexSet) -> None:
+        """As ``subtract_free_benchmarks``, but the benchmarks of every sample have the same mean."""
+        totals = self.sum_over_pieces @ self.subtract_free_benchmarks(center, offsets)
+        self.constraints.append(totals == np.ones((totals.shape[0], 1)) @ cp.Variable((1, len(center))))
+
     def by_sample(self, rows: cp.Expression) -> Array:
         """Return the solved value of an expression with the axes sample and piece in front."""
-        return np.reshape(rows.value, (-1, self.task.problem.n_pieces, *rows.shape[1:]))
+        return np.asarray(rows.value).reshape(-1, self.task.problem.n_pieces, *rows.shape[1:])
 
     def distribution(self, benchmarks: cp.Expression | None = None) -> Distribution:
         """Return the solved plan of mass one as a distribution inside the ball and the support."""
@@ -103,7 +116,7 @@ def play(
     *,
     interruptible: bool = True,
 ) -> tuple[Array, float]:
-    """Maximize the plans' total payoff against the task's decision, or the best one. Return it and the value."""
+    """Maximize the plans' total payoff against the given or the best decision. Return it and the value."""
     constraints = [*extra, *(constraint for plan in plans for constraint in plan.constraints)]
     # Multipliers of order one per sample make the solver's tolerances mean the same for every N.
     size = len(task.ball.weights)

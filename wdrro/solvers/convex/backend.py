@@ -10,6 +10,8 @@ import numpy as np
 from wdrro.model.errors import InputError, NumericalError, SolverUnavailableError, UnboundedError
 from wdrro.model.task import Task
 
+Attempts = list[tuple[str, dict[str, Any]]]
+
 # The simplex method gives exact vertices, but above this many variables an interior point is quicker.
 SIMPLEX_LIMIT = 2500
 _TIME_OPTIONS = {
@@ -79,7 +81,7 @@ def _run(program: cp.Problem, solver: str, options: dict[str, Any]) -> str:
     return str(program.status)
 
 
-def _attempts(program: cp.Problem, requested: str | None) -> list[tuple[str, dict[str, Any]]]:
+def _attempts(program: cp.Problem, requested: str | None) -> Attempts:
     clarabel = [
         (cp.CLARABEL, _clarabel(1e-7)),
         (cp.CLARABEL, _clarabel(1e-7, max_step_fraction=0.9, equilibrate_enable=False)),
@@ -87,7 +89,7 @@ def _attempts(program: cp.Problem, requested: str | None) -> list[tuple[str, dic
         (cp.CLARABEL, _clarabel(1e-6, max_step_fraction=0.8, static_regularization_constant=1e-10)),
     ]
     strict = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-    highs = [(cp.HIGHS, strict), (cp.HIGHS, {"presolve": "off"})]
+    highs: Attempts = [(cp.HIGHS, strict), (cp.HIGHS, {"presolve": "off"})]
     if requested is None:
         if not program.is_lp():
             return clarabel
@@ -99,7 +101,7 @@ def _attempts(program: cp.Problem, requested: str | None) -> list[tuple[str, dic
             f"solver {requested!r} is not installed for CVXPY; choose from {', '.join(_installed()).lower()}"
         )
     first_order = {"eps_abs": 1e-8, "eps_rel": 1e-8}
-    known = {
+    known: dict[str, Attempts] = {
         cp.CLARABEL: clarabel,
         cp.HIGHS: highs,
         cp.SCS: [(name, first_order)],

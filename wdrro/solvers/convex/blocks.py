@@ -90,7 +90,7 @@ def support_function(
 def support_multipliers(
     region: ConvexSet, count: int, origins: Array | None = None
 ) -> tuple[cp.Expression, cp.Expression, Constraints]:
-    """Return ``count`` free directions and their ``support_function``: the paper's P'zeta, zeta . (r - P xi)."""
+    """Return ``count`` free directions, P'zeta, and their ``support_function``, zeta . (r - P xi)."""
     origins = np.zeros((count, region.dimension)) if origins is None else origins
     if isinstance(region, NormBall):
         size = max(region.radius, 1.0)

@@ -1,0 +1,71 @@
+"""Robust optimization and robust regret, which use the support alone (Section 4)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from wdrro.model.ball import WassersteinBall
+from wdrro.model.errors import NumericalError, UnboundedError
+from wdrro.model.task import Answer, Task, outcome_scale
+from wdrro.solvers.convex.adversary import Plan, play
+from wdrro.solvers.convex.backend import OutOfTime
+from wdrro.solvers.convex.cuts import certified_bound
+from wdrro.solvers.convex.ex_post import hindsight_regret, refuse_bilinear
+from wdrro.solvers.convex.geometry import extent
+from wdrro.solvers.convex.sample_bounds import sample_loss
+from wdrro.solvers.scaling import Scaling
+
+_UNBOUNDED = "the {} over the support has no finite optimum; bound the support and the decisions"
+
+
+def robust(task: Task) -> Answer:
+    """Minimize or evaluate ``sup over xi in the support of loss(theta, xi)``."""
+    return _over_support(task, _largest_loss, regret=False)
+
+
+def robust_regret(task: Task) -> Answer:
+    """Minimize or evaluate ``sup over xi in the support and beta of loss(theta, xi) - loss(beta, xi)``."""
+    refuse_bilinear(task.problem, "robust_regret")
+    return _over_support(task, _largest_regret, regret=True)
+
+
+def _largest_loss(task: Task) -> Answer:
+    plan = Plan(task, in_ball=False)
+    try:
+        decision, value = play(task, [plan], _UNBOUNDED.format("largest loss"))
+    except OutOfTime:
+        return replace(sample_loss(task), value=np.inf, upper_bound=np.inf)
+    cases = (plan.distribution(),)
+    return Answer(decision, value, certified_bound(task, cases), value, cases)
+
+
+def _largest_regret(task: Task) -> Answer:
+    return hindsight_regret(task, Plan(task, in_ball=False), _UNBOUNDED.format("largest regret"))
+
+
+def _over_support(task: Task, method: Callable[[Task], Answer], regret: bool) -> Answer:
+    """Solve at the scale of the support's near sides, and of its far sides only if they turn out to matter."""
+    problem, ball = task.problem, task.ball
+    reaches = np.abs(np.array(extent(problem.support)) - ball.weights @ ball.samples)
+    spread = outcome_scale(problem, ball.with_radius(0))
+    near = float(reaches[reaches < 1e4 * spread].max(initial=0.0))
+    far = float(reaches[np.isfinite(reaches)].max(initial=0.0))
+    if far > near:
+        try:
+            answer = _at_scale(task, near, method, regret)
+            if answer.timed_out or answer.upper_bound - answer.lower_bound <= 1e-6 * abs(answer.value):
+                return answer
+            if abs(answer.value) < 1e-6 * far * np.abs(problem.outcome_slopes(answer.decision)).max():
+                return answer
+        except (UnboundedError, NumericalError):
+            pass
+    return _at_scale(task, far, method, regret)
+
+
+def _at_scale(task: Task, reach: float, method: Callable[[Task], Answer], regret: bool) -> Answer:
+    scaling = Scaling.of(replace(task, ball=task.ball.with_radius(reach)))
+    # One sample that may move anywhere in the support.
+    everything = WassersteinBall(scaling.task.ball.samples[:1], 1e100, p=1)
+    answer = method(replace(scaling.task, ball=everything))
+    return scaling.restore(answer, regret, in_ball=False)
