@@ -1,0 +1,102 @@
+"""A regret task made ready for searching: scaled, boxed, and with its ERM solution at hand."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from wdrro.model.arrays import Array
+from wdrro.model.result import Distribution
+from wdrro.model.task import Answer, Task, allowed_gap, loss_scale
+from wdrro.problems.mean_cvar import MeanCVaR
+from wdrro.solvers.convex.geometry import extent
+from wdrro.solvers.convex.repair import sample_distribution
+from wdrro.solvers.exact.benchmark import best_benchmark
+from wdrro.solvers.exact.cells import Cell
+from wdrro.solvers.exact.master import Cut
+from wdrro.solvers.exact.oracle import KernelOracle, Oracle, Probe, has_kernel
+from wdrro.solvers.exact.region import Region, steepest_difference
+from wdrro.solvers.scaling import Scaling
+
+# A side of the box that is longer than this, in scaled units, is treated as missing.
+_WIDE = 1e4
+
+
+class Instance:
+    """All arrays and values here are in scaled units, until ``answer`` restores them."""
+
+    def __init__(self, task: Task) -> None:
+        self.scaling = Scaling.of(task)
+        self.task = self.scaling.task
+        self.region = _region(self.scaling)
+        problem, ball = self.task.problem, self.task.ball
+        start = self.region.pull_inside(np.zeros(problem.n_decisions))
+        self.erm, self._least_loss = best_benchmark(self.region, sample_distribution(ball), start, 0.0)
+        self.sample_cut = Cut(problem, sample_distribution(ball, self.erm))
+
+    def oracle(self, decision: Array) -> Oracle:
+        if has_kernel(self.task):
+            return KernelOracle(self.task, decision)
+        from wdrro.solvers.exact.conic_oracle import ConicOracle  # CVXPY is slow to import
+
+        return ConicOracle(self.task, decision)
+
+    def first_probe(self, decision: Array) -> Probe:
+        """Return the regret on the samples themselves."""
+        return Probe(self.erm, self.sample_cut(decision), lambda: self.sample_cut.distribution)
+
+    def lipschitz_bound(self, decision: Array) -> float:
+        """Return an upper bound on the regret that needs no search. It is tight at radius 0."""
+        ball = self.task.ball
+        excess = float(ball.weights @ self.task.problem.loss(decision, ball.samples)) - self._least_loss
+        steepness = steepest_difference(self.task, decision, self.region.lower, self.region.upper)
+        return excess + ball.radius * steepness
+
+    def tolerance(self, decision: Array) -> Callable[[float], float]:
+        """Return the gap that counts as closed, as a function of the regret, with room for unscaling."""
+        original = self.scaling.original
+        scale = loss_scale(original.problem, original.ball, self.scaling.to_original(decision))
+        return partial(allowed_gap, tol=0.95 * original.tol, scale=scale / self.scaling.loss_unit)
+
+    def answer(
+        self, decision: Array, lower: float, upper: float, cuts: list[Cut], method: str = "exact"
+    ) -> Answer:
+        """Return the answer in the original units. Its value is the highest regret that was attained."""
+        # The samples' own cut is what rules out the decisions beyond a harmless box.
+        if self.task.decision is None:
+            cuts = [*cuts, self.sample_cut]
+        cases: tuple[Distribution, ...] = tuple(cut.distribution for cut in dict.fromkeys(cuts))
+        value = max(0.0, *(cut(decision) for cut in cuts))
+        scaled = Answer(
+            decision, value, max(lower, 0.0), max(upper, value), cases, self.task.out_of_time(), method
+        )
+        return self.scaling.restore(scaled, regret=True)
+
+
+def _region(scaling: Scaling) -> Region:
+    task, original = scaling.task, scaling.original
+    if isinstance(original.problem, MeanCVaR):
+        return _portfolio_region(scaling, original.problem)
+    lower, upper = extent(task.problem.decisions)
+    if (upper - lower).max() > _WIDE:
+        from wdrro.solvers.exact.boxing import harmless_box  # CVXPY is slow to import
+
+        lower, upper = harmless_box(task, lower, upper)
+    return Region(task, lower, upper)
+
+
+def _portfolio_region(scaling: Scaling, problem: MeanCVaR) -> Region:
+    """Box the threshold, and leave out the benchmarks that are only partly invested.
+
+    Measured from cash, the loss is proportional to the amount invested, so under any distribution either
+    all cash or a fully invested portfolio is best. That takes one dimension off the search.
+    """
+    count = problem.n_assets
+    thresholds = problem.threshold_range(scaling.original.ball)
+    corners = [np.append(asset, threshold) for asset in np.eye(count) for threshold in set(thresholds)]
+    cells = [Cell.within_box(scaling.to_scaled(np.array(corners)))]
+    if problem.riskless_return is not None:
+        cash = np.append(np.zeros(count), -problem.riskless_return)
+        cells.append(Cell.within_box(scaling.to_scaled(cash[None])))
+    lower, upper = np.append(np.zeros(count), thresholds[0]), np.append(np.ones(count), thresholds[1])
+    return Region(scaling.task, scaling.to_scaled(lower), scaling.to_scaled(upper), tuple(cells))
