@@ -74,6 +74,10 @@ class Table:
     columns: Mapping[str, Column]
     checked: bool = True
 
+    @property
+    def keys(self) -> list[str]:
+        return [name for name, column in self.columns.items() if column.kind == "key"]
+
 
 @dataclass(frozen=True)
 class Cell:

@@ -10,21 +10,25 @@ from dataclasses import dataclass
 import numpy as np
 
 REPRODUCED, DEPENDS, NOT_REPRODUCED = "reproduced", "depends on the sample", "not reproduced"
+UNDECIDED = "undecided"
 
 
 @dataclass(frozen=True)
 class Claim:
     """A claim of the paper in our words, the number measured, the test applied and its outcome.
 
-    ``holds`` is one outcome, or one for each seed if the claim may depend on the sample.
+    ``holds`` is one outcome, or one for each seed if the claim may depend on the sample. It is ``None``
+    if the run cannot tell, as when a time cap hides the answer.
     """
 
     statement: str
     measured: str
     test: str
-    holds: bool | np.bool_ | Iterable[bool]
+    holds: bool | np.bool_ | Iterable[bool] | None
 
     def __post_init__(self) -> None:
+        if self.holds is None:
+            return
         outcomes = tuple(self.holds) if isinstance(self.holds, Iterable) else (self.holds,)
         if not outcomes or not all(isinstance(outcome, bool | np.bool_) for outcome in outcomes):
             raise TypeError(f"the claim {self.statement!r} needs true or false outcomes, got {outcomes}")
@@ -33,12 +37,14 @@ class Claim:
     @property
     def share(self) -> tuple[int, int]:
         """On how many of how many samples the claim holds."""
-        outcomes = np.asarray(self.holds)
+        outcomes = np.asarray(() if self.holds is None else self.holds)
         return int(outcomes.sum()), outcomes.size
 
     @property
     def verdict(self) -> str:
         held, count = self.share
+        if count == 0:
+            return UNDECIDED
         if held == count:
             return REPRODUCED
         return DEPENDS if held else NOT_REPRODUCED

@@ -1,0 +1,8 @@
+"""Draw figures from stored results: python scripts/plot.py [experiment=newsvendor]"""
+
+import sys
+
+from wdrro.plots.command import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,8 @@
+"""Compute experiments: python scripts/run.py experiment=newsvendor"""
+
+import sys
+
+from wdrro.experiments.command import main
+
+if __name__ == "__main__":
+    sys.exit(main())

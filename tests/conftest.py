@@ -1,0 +1,49 @@
+import functools
+import os
+
+import pytest
+
+from wdrro.experiments.runner.local import ONE_THREAD
+
+os.environ.update(ONE_THREAD)
+
+
+@functools.cache
+def gurobi_obstacle():
+    """Return why Gurobi cannot run here, if it is missing or its bundled licence has expired."""
+    try:
+        import gurobipy
+    except ImportError:
+        return "gurobipy is not installed"
+    try:
+        gurobipy.Env(params={"OutputFlag": 0}).dispose()
+    except gurobipy.GurobiError as error:
+        if "expired" not in str(error).lower():
+            raise
+        return f"Gurobi's licence has expired: {error}"
+    return None
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gurobi") and gurobi_obstacle():
+        pytest.skip(gurobi_obstacle())
+
+
+@pytest.fixture(scope="session")
+def smoke_results(tmp_path_factory):
+    """Return a function that computes an experiment at toy size in this process, and reads it back."""
+    from wdrro.experiments.runner.cells import assemble, plain_rows
+    from wdrro.experiments.runner.settings import plan
+    from wdrro.experiments.store import Results, load_results, save_results
+
+    @functools.cache
+    def folder(name, *overrides):
+        (job,) = plan([f"experiment={name}", "profile=smoke", *overrides])
+        experiment, config = job.experiment, job.config
+        cells = [cell.function(config, **cell.arguments) for cell in experiment.cells(config)]
+        tables = assemble(experiment, config, [plain_rows(rows, experiment.tables) for rows in cells])
+        path = tmp_path_factory.mktemp(name)
+        save_results(path, Results(tables, job.settings, {"experiment": name, "paper_settings": False}))
+        return path
+
+    return lambda name, *overrides: load_results(folder(name, *overrides))
