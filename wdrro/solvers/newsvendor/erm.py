@@ -1,0 +1,70 @@
+"""The order that is best for the samples themselves."""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from wdrro.model.arrays import Array
+from wdrro.model.ball import WassersteinBall
+from wdrro.model.errors import UnboundedError
+from wdrro.model.task import Answer, Task
+from wdrro.problems.newsvendor import Newsvendor
+from wdrro.solvers.newsvendor.demand import SortedDemand, moved_distribution
+
+
+def expected(task: Task) -> Answer:
+    """Return the expected loss under the samples, at the given or the smallest optimal order."""
+    problem, ball = cast(Newsvendor, task.problem), task.ball
+    order = erm_orders(problem, ball)[0] if task.decision is None else float(task.decision[0])
+    samples = ball.samples[:, 0]
+    value = expected_loss(problem, order, samples, ball.weights)
+    return Answer(np.array([order]), value, value, value, (moved_distribution(ball, samples),))
+
+
+def erm_orders(problem: Newsvendor, ball: WassersteinBall) -> tuple[float, float]:
+    """Return the ends of the interval of optimal orders: the critical quantiles, within the cap."""
+    if forced := forced_orders(problem):
+        return forced
+    demand = SortedDemand(ball)
+    lower, upper = demand.quantile_indices(critical_ratio(problem))
+    return feasible_orders(problem, demand.values[lower], demand.values[upper])
+
+
+def critical_ratio(problem: Newsvendor) -> float:
+    return problem.underage / (problem.underage + problem.overage)
+
+
+def forced_orders(problem: Newsvendor) -> tuple[float, float] | None:
+    """Return the optimal orders if the prices alone settle them, whatever the demand."""
+    if problem.underage < 0:
+        return 0.0, 0.0
+    if problem.overage < 0:
+        if math.isinf(problem.max_order):
+            raise unbounded_order(problem)
+        return problem.max_order, problem.max_order
+    return (0.0, problem.max_order) if problem.underage == problem.overage == 0 else None
+
+
+def feasible_orders(problem: Newsvendor, lower: float, upper: float) -> tuple[float, float]:
+    """Widen an interval of optimal orders where ordering less or more is free, and apply the cap."""
+    lower = 0.0 if problem.underage == 0 else max(float(lower), 0.0)
+    upper = math.inf if problem.overage == 0 else max(float(upper), 0.0)
+    if math.isinf(min(lower, problem.max_order)):
+        raise unbounded_order(problem)
+    return min(lower, problem.max_order), min(upper, problem.max_order)
+
+
+def unbounded_order(problem: Newsvendor) -> UnboundedError:
+    relation = "exceeds" if problem.overage < 0 else "equals"
+    return UnboundedError(
+        f"the order is unbounded: salvage ({problem.salvage:g}) {relation} cost ({problem.cost:g}), "
+        "so ordering more always helps; set max_order, raise cost or lower salvage"
+    )
+
+
+def expected_loss(problem: Newsvendor, order: float, demands: Array, weights: Array) -> float:
+    sold = np.minimum(demands, order)
+    leftover, short = weights @ (order - sold), weights @ (demands - sold)
+    margin = (problem.price - problem.cost) * (weights @ sold)
+    return float(problem.overage * leftover + problem.shortage_penalty * short - margin)

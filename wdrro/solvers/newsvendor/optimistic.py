@@ -1,0 +1,59 @@
+"""The least expected loss over the ball: demands move toward the order by water-filling."""
+
+from typing import cast
+
+import numpy as np
+
+from wdrro.model.arrays import Array
+from wdrro.model.ball import WassersteinBall
+from wdrro.model.task import Answer, Task
+from wdrro.problems.newsvendor import Newsvendor
+from wdrro.solvers.newsvendor.demand import TIE, moved_distribution
+from wdrro.solvers.newsvendor.erm import expected, expected_loss, forced_orders
+from wdrro.solvers.water_filling import Filling, water_fill
+
+
+def best_case(task: Task) -> Answer:
+    """Return the least expected loss of the given order, or the smallest order that minimizes it."""
+    problem, ball = cast(Newsvendor, task.problem), task.ball
+    if ball.radius == 0:
+        return expected(task)
+    order, gap = _best_order(problem, ball) if task.decision is None else (float(task.decision[0]), 0.0)
+    samples = ball.samples[:, 0]
+    filling, rooms = _fill(problem, ball, order)
+    moves = filling.moves(rooms)
+    rises = (samples < order) & (problem.price > problem.salvage)
+    atoms = np.clip(samples + np.where(rises, moves, -moves), 0.0, problem.max_demand)
+    value = expected_loss(problem, order, atoms, ball.weights)
+    return Answer(np.array([order]), value, value - gap, value, (moved_distribution(ball, atoms),))
+
+
+def _fill(problem: Newsvendor, ball: WassersteinBall, order: float) -> tuple[Filling, tuple[Array, Array]]:
+    samples, net_price = ball.samples[:, 0], problem.price - problem.salvage
+    # Where a leftover is worth more than a sale, lower demand helps all the way to zero.
+    below = np.maximum(min(order, problem.max_demand) - samples, 0.0) if net_price >= 0 else samples
+    rooms = below, np.maximum(samples - order, 0.0)
+    rates = abs(net_price), problem.shortage_penalty
+    return water_fill(ball.weights, rooms, rates, ball.radius, ball.p), rooms
+
+
+def _best_order(problem: Newsvendor, ball: WassersteinBall) -> tuple[float, float]:
+    """Return the smallest optimal order, by bisection on the slope of the convex value, and its gap."""
+    if forced := forced_orders(problem):
+        return forced[0], 0.0
+    net_price, total_cost = problem.price - problem.salvage, problem.underage + problem.overage
+
+    def falls(order: float) -> bool:
+        offsets = order - ball.samples[:, 0]
+        pulls = np.sign(offsets) * _fill(problem, ball, order)[0].marginal_cost(np.abs(offsets))
+        pull = ball.weights @ np.clip(pulls, -problem.shortage_penalty, net_price)
+        return bool(problem.cost - problem.price + pull < -TIE * total_cost)
+
+    low = 0.0
+    high = min(problem.max_order, problem.max_demand, float(ball.samples.max()) + 2 * ball.radius)
+    if not falls(low):
+        return low, 0.0
+    resolution = 1e-30 * high  # ends the search for an optimum at zero
+    while high - low > resolution and low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if falls(middle) else (low, middle)
+    return high if high > 2 * resolution else 0.0, total_cost * (high - low)
