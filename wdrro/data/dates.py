@@ -1,0 +1,137 @@
+"""Dates in their usual spellings. Only their order matters to the commands."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import ClassVar
+
+import numpy as np
+from dateutil import parser
+
+from wdrro.data.numerals import Cell, as_text
+from wdrro.model.arrays import Array, IndexArray
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+_NUMERIC = re.compile(r"(?:[^\W\d]+\.?,? )?(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:,?[ T](\d.*))?")
+_YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
+_PERIODS = [
+    re.compile(pattern, flags=re.IGNORECASE)
+    for pattern in (
+        rf"{_YEAR}[-/.m](?P<month>\d\d?)",
+        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
+        rf"{_YEAR}[-/ ]?q(?P<quarter>[1-4])",
+        rf"q(?P<quarter>[1-4])[-/ ]?{_YEAR}",
+        rf"{_YEAR} ?年 ?(?P<month>\d\d?) ?月 ?(?:(?P<day>\d\d?) ?日)?",
+    )
+]
+
+
+class _Vocabulary(parser.parserinfo):
+    """Month names in English, German, French and Spanish."""
+
+    JUMP: ClassVar = [*parser.parserinfo.JUMP, "de", "er"]  # type: ignore[misc]
+    MONTHS: ClassVar = [  # type: ignore[misc]
+        tuple(names.split())  # type: ignore[misc]
+        for names in (
+            "jan january januar jän janv janvier ene enero",
+            "feb february februar févr février febrero",
+            "mar march mär mrz märz mars marzo",
+            "apr april avr avril abr abril",
+            "may mai mayo",
+            "jun june juni juin junio",
+            "jul july juli juil juillet julio",
+            "aug august août ago agosto",
+            "sep sept september septembre septiembre",
+            "oct october okt oktober octobre octubre",
+            "nov november novembre noviembre",
+            "dec december dez dezember déc décembre dic diciembre",
+        )
+    ]
+
+
+_VOCABULARY = _Vocabulary()
+_PARSER = parser.parser(_VOCABULARY)
+
+
+def parse_date(cell: Cell, order: str) -> float:
+    """Return the cell's time in seconds, or NaN. ``order`` says how to read the likes of ``01/02/24``."""
+    try:
+        moment = _parse(as_text(cell), order)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError):
+        return np.nan
+
+
+def is_date(cell: Cell) -> bool:
+    """Tell whether the cell is a date under any order of day, month and year."""
+    return any(not np.isnan(parse_date(cell, order)) for order in DATE_ORDERS)
+
+
+def _parse(text: str, order: str) -> datetime:
+    if len(text) > 60:
+        raise ValueError(text)
+    if text.startswith(("18", "19", "20", "21")) and (len(text) == 8 or not text.isdigit()):
+        with contextlib.suppress(ValueError):
+            if "." not in text[:10]:  # fromisoformat takes any character between the date and the time
+                return datetime.fromisoformat(text)
+    if match := _NUMERIC.fullmatch(text):
+        order = "ymd" if len(match[1]) == 4 else order
+        parts = dict(zip(order, (match[1], match[3], match[4]), strict=True))
+        if len(parts["y"]) not in (2, 4):
+            raise ValueError(text)
+        day = datetime(_full_year(int(parts["y"])), int(parts["m"]), int(parts["d"]))
+        return _PARSER.parse(match[5], default=day, ignoretz=True) if match[5] else day
+    for pattern in _PERIODS:
+        if match := pattern.fullmatch(text):
+            fields = {name: int(value) for name, value in match.groupdict().items() if value}
+            month = 3 * fields["quarter"] if "quarter" in fields else fields["month"]
+            return datetime(fields["year"], month, fields.get("day", 1))
+    return _parse_month_name(text)
+
+
+def _parse_month_name(text: str) -> datetime:
+    months = [month for word in re.findall(r"[^\W\d]+", text) if (month := _VOCABULARY.month(word))]
+    if not months:
+        raise ValueError(text)
+    if match := re.fullmatch(r"[^\W\d]+\.?(?:-| ')(\d\d)", text):  # a spreadsheet's Jan-24
+        return datetime(_full_year(int(match[1])), months[0], 1)
+    moment = _PARSER.parse(text, default=datetime(4, 1, 1), ignoretz=True)
+    if moment.year == 4:  # without a year there is no order
+        raise ValueError(text)
+    return moment
+
+
+def _full_year(year: int) -> int:
+    return year if year >= 100 else year + (1900 if year >= 69 else 2000)
+
+
+def readings(cells: Sequence[Cell], order: str | None) -> list[Array]:
+    """Return the column's times under each order of day, month and year that fits it best.
+
+    Orders that leave fewer cells unread win, and then those under which the rows are already sorted.
+    """
+    depends_on_order = any(
+        (match := _NUMERIC.fullmatch(as_text(cell))) and len(match[1]) < 4 for cell in cells[:1000]
+    )
+    orders = [order] if order else DATE_ORDERS if depends_on_order else DATE_ORDERS[:1]
+    distinct = set(cells)
+    candidates = []
+    for candidate in orders:
+        times = {cell: parse_date(cell, candidate) for cell in distinct}
+        candidates.append(np.array([times[cell] for cell in cells]))
+    faults = [(np.isnan(times).sum(), not _is_sorted(times[~np.isnan(times)])) for times in candidates]
+    return [times for times, fault in zip(candidates, faults, strict=True) if fault == min(faults)]
+
+
+def _is_sorted(times: Array) -> bool:
+    steps = np.diff(times)
+    return bool(np.all(steps >= 0) or np.all(steps <= 0))
+
+
+def oldest_first(times: Array) -> IndexArray:
+    """Return the order that sorts ``times``. A file that runs backwards also does so within a date."""
+    if times[0] > times[-1] and _is_sorted(times):
+        return np.arange(len(times))[::-1]
+    return np.argsort(times, kind="stable")

@@ -1,0 +1,137 @@
+"""From the bytes of a text file to its rows: the encoding and the delimiter."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import charset_normalizer
+
+from wdrro.data.numerals import is_number
+from wdrro.model.errors import InputError
+
+# UTF-32 goes first, because its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Commonest first: a few column names are too little text to tell related code pages apart.
+_CODE_PAGES = ["cp1252", "cp1251", "cp932", "gb18030", "cp1250", "cp1253", "cp949", "big5", "mac_roman"]
+# The comma goes last, since it also occurs inside the numbers of files that use the others.
+_DELIMITERS = "\t;|,"
+_SAMPLE_ROWS = 200
+
+
+def decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
+    """Return the file's text, with every line ending in ``\\n``."""
+    encoding = encoding or _find_encoding(content, notices)
+    try:
+        text = content.decode(encoding)
+    except LookupError:
+        raise InputError(f"--encoding {encoding!r} is unknown; try utf-8, utf-16 or cp1252") from None
+    except UnicodeError:
+        raise InputError(f"the file is not valid {encoding}; name its encoding with --encoding") from None
+    if "\0" in text:
+        raise InputError("the file holds binary data; save it as CSV, TSV or xlsx")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _find_encoding(content: bytes, notices: list[str]) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    start = content[:4096]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if _decodes(content, "utf-8") or 0 in start:
+        return "utf-8"
+    encoding = _guess_code_page(content)
+    notices.append(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, pass --encoding")
+    return encoding
+
+
+def _guess_code_page(content: bytes) -> str:
+    lines = islice((line for line in content.splitlines() if not line.isascii()), _SAMPLE_ROWS)
+    sample = b"\n".join(lines)
+    possible = [page for page in _CODE_PAGES if _decodes(content, page)]
+    # Latin scripts scatter their accents among ASCII letters; the others fill whole words.
+    if "cp1252" in possible and not re.search(rb"[\x80-\xff]{3}", sample):
+        return "cp1252"
+    matches = charset_normalizer.from_bytes(sample, cp_isolation=possible)
+    ranked = [
+        (match.chaos, possible.index(page))
+        for match in matches
+        for page in match.could_be_from_charset
+        if page in possible
+    ]
+    return possible[min(ranked)[1] if ranked else 0]
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def find_delimiter(text: str) -> str:
+    """Return the delimiter that cuts the first rows into equally many cells."""
+    if declared := re.match(r'"?sep=(.)"?\n', text, flags=re.IGNORECASE):
+        return declared[1]
+    lines = list(islice((line for line in io.StringIO(text) if line.strip()), _SAMPLE_ROWS))
+    shares = {delimiter: _share_of_equal_rows(lines, delimiter) for delimiter in _DELIMITERS}
+    for delimiter in _DELIMITERS[:-1]:
+        if shares[delimiter] > 0 and shares[delimiter] >= 0.8 * shares[","]:
+            return delimiter
+    return "\t" if _is_one_column(lines) else ","
+
+
+def _share_of_equal_rows(lines: list[str], delimiter: str) -> float:
+    try:
+        widths = [len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
+    except csv.Error:
+        return 0.0
+    counts = Counter(width for width in widths if width > 1)
+    share = max(counts.values(), default=0) / max(len(widths), 1)
+    return share if share >= 1 / 3 and counts.total() > 1 else 0.0
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """Tell whether the commas belong to numbers, as in a single name above ``12,5`` or ``1,234``."""
+    numeric = [is_number(line.strip()) for line in lines]
+    if not any(numeric) or sum(numeric) < len(lines) / 2:
+        return False
+    first = numeric.index(True)
+    return first > 0 and len(next(csv.reader([lines[first - 1]]))) == 1
+
+
+def split_rows(text: str, delimiter: str) -> Iterator[list[str]]:
+    """Yield each row's cells, trimmed. Empty rows are yielded too, so that rows keep their numbers."""
+    source = io.StringIO(text)
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    count = line = 0
+    try:
+        for row in reader:
+            count += 1
+            if reader.line_num > line + 1 and _swallows_rows(row, delimiter):
+                raise InputError(f"row {count} opens a quotation mark that takes in later rows; close it")
+            line = reader.line_num
+            is_fence = len(row) == 1 and row[0].startswith("```")
+            yield [] if is_fence else [cell.strip() for cell in row]
+    except csv.Error as error:
+        raise InputError(f"row {count + 1} is not valid CSV ({error}); check its quotation marks") from None
+
+
+def _swallows_rows(row: list[str], delimiter: str) -> bool:
+    """Tell a stray quotation mark from a remark that has line breaks: it encloses lines of numbers."""
+    return any(
+        line.count(delimiter) >= len(row) - 1 and any(map(is_number, line.split(delimiter)))
+        for cell in row
+        for line in cell.split("\n")[1:]
+    )
