@@ -25,7 +25,10 @@ class Cell:
     @classmethod
     def within_box(cls, vertices: Array) -> "Cell":
         """Return the cell of ``vertices``, whose facets must all lie on the faces of their bounding box."""
-        tight = np.hstack([vertices == vertices.min(axis=0), vertices == vertices.max(axis=0)])
+        sides = [vertices == vertices.min(axis=0), vertices == vertices.max(axis=0)]
+        # Finding edges counts constraints, so the equalities of a flat cell must be listed too.
+        equalities = vertices.shape[1] - np.linalg.matrix_rank(vertices - vertices[0], rtol=1e-10)
+        tight = np.hstack([*sides, np.ones((len(vertices), equalities), dtype=bool)])
         return cls(vertices, tight, np.empty((0, len(vertices))))
 
     @classmethod
