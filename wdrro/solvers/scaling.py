@@ -11,7 +11,7 @@ from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron, whole_space
 from wdrro.model.task import Answer, Task, outcome_scale
-from wdrro.solvers.convex.geometry import diameter, extent, linear_minimum, project
+from wdrro.solvers.convex.geometry import diameter, extent, linear_minimum, outer_polyhedron, project
 from wdrro.solvers.convex.repair import pull_inside
 
 # A constraint this many units from the center stands in for infinity, and the scaled task leaves it out.
@@ -167,7 +167,7 @@ def _toward_optimum(region: ConvexSet, start: Array, units: Array, slopes: Array
     if not units.any():
         return start
     d = len(start)
-    polyhedron = region if isinstance(region, Polyhedron) else Polyhedron.box(*region.outer_box())
+    polyhedron = outer_polyhedron(region)
     rows = np.vstack([slopes, polyhedron.M]) * units
     limits = np.append(levels.max() - levels, np.maximum(polyhedron.w - polyhedron.M @ start, 0.0))
     is_piece = np.arange(len(rows)) < len(levels)

@@ -35,8 +35,10 @@ INFINITE_REGRET = "the regret is infinite: a benchmark can lower its loss withou
 class Plan:
     """The gamma (``shares``) and q (``moves``) of Corollary 1, with one row per sample and piece.
 
-    Its payoff at a decision theta is ``constant + gradient . theta``. ``mass`` scales the whole plan, which
-    lets a program mix several plans. With ``in_ball=False`` only the support limits the moves.
+    Its payoff at a decision theta is ``constant + gradient . theta``, times the number of samples: that
+    keeps each sample's multipliers of order one, so the solver's tolerances mean the same for every N.
+    ``mass`` scales the whole plan, which lets a program mix several plans. With ``in_ball=False`` only the
+    support limits the moves.
     """
 
     def __init__(self, task: Task, mass: Values = 1.0, *, in_ball: bool = True) -> None:
@@ -44,31 +46,34 @@ class Plan:
         count, pieces = len(ball.weights), problem.n_pieces
         self.task = task
         self.starts = np.repeat(ball.samples, pieces, axis=0)
-        self.weights = np.repeat(ball.weights, pieces)
-        self.sum_over_pieces = sparse.kron(sparse.eye(count), np.ones((1, pieces)), format="csr")
+        self.weights = count * np.repeat(ball.weights, pieces)
+        self._by_sample = _run_sums(count * pieces, pieces)
+        # Sums over all samples go through batches: long rows make Clarabel's ordering take quadratic time.
+        self._batches = _run_sums(count, max(int(np.sqrt(count)), 16))
         self.shares = cp.Variable(count * pieces)
-        self.constraints: Constraints = [self.sum_over_pieces @ self.shares == mass]
-        # Moves in units of the radius keep the transport constraint well scaled, however small it is.
-        steps = cp.Variable(self.starts.shape)
-        self.moves = ball.radius * steps if in_ball else steps
-        if in_ball:
-            costs = cp.Variable(count * pieces)
+        self.constraints: Constraints = [self._by_sample @ self.shares == mass]
+        self.moves: cp.Expression = cp.Constant(np.zeros(self.starts.shape))
+        if not in_ball:
+            self.moves = cp.Variable(self.starts.shape)
+        elif ball.radius > 0:
+            # Moves in units of the radius keep the transport constraint well scaled, however small it is.
+            steps, costs = cp.Variable(self.starts.shape), cp.Variable(count * pieces)
+            self.moves = ball.radius * steps
             self.constraints += perspective_at_most(steps, ball.norm, ball.p, self.shares, costs)
-            self.constraints.append(count * self.weights @ costs <= count * mass)
-        if ball.p == 1 or not in_ball:
+            self.constraints.append(self._total(column(costs)) <= count * mass)
+        if ball.p == 1 or ball.radius == 0 or not in_ball:  # Otherwise the cones imply it.
             self.constraints.append(self.shares >= 0)
-        self.constraints += membership(problem.support, self.moves, self.shares, self.starts)
+        if ball.radius > 0:
+            self.constraints += membership(problem.support, self.moves, self.shares, self.starts)
 
-        weights = self.weights[:, None]
-        levels = ball.samples @ problem.A.T + problem.c
-        self.constant = (self.weights * levels.ravel()) @ self.shares + cp.sum(
-            cp.multiply(weights * np.tile(problem.A, (count, 1)), self.moves)
-        )
-        slopes = problem.decision_slopes(ball.samples).reshape(count * pieces, -1)
-        self.gradient = (weights * slopes).T @ self.shares
+        levels = (ball.samples @ problem.A.T + problem.c).ravel()
+        moved = cp.sum(cp.multiply(np.tile(problem.A, (count, 1)), self.moves), axis=1)
+        self.constant = self.weights @ (cp.multiply(levels, self.shares) + moved)
+        slopes = scale_rows(self.shares, problem.decision_slopes(ball.samples).reshape(count * pieces, -1))
         if problem.is_bilinear:
-            moved = cp.sum(cp.multiply(weights * np.tile(problem.D, (count, 1)), self.moves), axis=0)
-            self.gradient += np.eye(problem.n_decisions, problem.n_outcomes) @ moved
+            padding = np.eye(problem.n_outcomes, problem.n_decisions)
+            slopes += cp.multiply(np.tile(problem.D, (count, 1)), self.moves) @ padding
+        self.gradient = self._total(slopes) if task.decision is None else self.weights @ slopes
 
     def subtract_benchmark(self, benchmark: Array, shifts: cp.Expression | None = None) -> None:
         """Subtract the loss of ``benchmark + shifts / shares``, less the product of shifts and moves."""
@@ -80,8 +85,7 @@ class Plan:
             if problem.is_bilinear:
                 pieces += cp.multiply(shifts[:, : problem.n_outcomes], self.starts) @ problem.D.T
         losses = cp.Variable(len(self.starts))
-        self.benchmark_pieces = pieces <= column(losses) @ np.ones((1, problem.n_pieces))
-        self.constraints.append(self.benchmark_pieces)
+        self.constraints.append(pieces <= column(losses) @ np.ones((1, problem.n_pieces)))
         self.constant -= self.weights @ losses
 
     def subtract_free_benchmarks(self, center: Array, offsets: ConvexSet) -> cp.Variable:
@@ -91,21 +95,36 @@ class Plan:
         self.subtract_benchmark(center, shifts)
         return shifts
 
-    def subtract_relaxed_benchmark(self, center: Array, offsets: ConvexSet) -> None:
+    def subtract_relaxed_benchmark(self, center: Array, offsets: ConvexSet) -> cp.Variable:
         """As ``subtract_free_benchmarks``, but the benchmarks of every sample have the same mean."""
-        totals = self.sum_over_pieces @ self.subtract_free_benchmarks(center, offsets)
-        self.constraints.append(totals == np.ones((totals.shape[0], 1)) @ cp.Variable((1, len(center))))
+        shifts = self.subtract_free_benchmarks(center, offsets)
+        copies = cp.Variable((self._batches.shape[0], len(center)))
+        self.constraints.append(self._by_sample @ shifts == self._batches.T @ copies)
+        if copies.shape[0] > 1:
+            self.constraints.append(copies[1:] == copies[:-1])
+        return shifts
 
     def by_sample(self, rows: cp.Expression) -> Array:
         """Return the solved value of an expression with the axes sample and piece in front."""
         return np.asarray(rows.value).reshape(-1, self.task.problem.n_pieces, *rows.shape[1:])
 
     def distribution(self, benchmarks: cp.Expression | None = None) -> Distribution:
-        """Return the solved plan of mass one as a distribution inside the ball and the support."""
-        carried = None if benchmarks is None else self.by_sample(benchmarks)
-        return repaired_distribution(
-            self.task, self.by_sample(self.shares), self.by_sample(self.moves), carried
-        )
+        """Return the solved plan, rescaled to mass one, as a distribution inside the ball and the support."""
+        shares, moves = self.by_sample(self.shares), self.by_sample(self.moves)
+        mass = shares[0].sum()
+        carried = None if benchmarks is None else self.by_sample(benchmarks) / mass
+        return repaired_distribution(self.task, shares / mass, moves / mass, carried)
+
+    def _total(self, rows: cp.Expression) -> cp.Expression:
+        """Return the weighted sum of the rows."""
+        subtotals = cp.Variable((self._batches.shape[0], rows.shape[1]))
+        self.constraints.append(subtotals == (self._batches @ self._by_sample * self.weights) @ rows)
+        return cp.sum(subtotals, axis=0)
+
+
+def _run_sums(size: int, length: int) -> sparse.csr_array:
+    """Return the matrix that adds up consecutive runs of ``length`` rows."""
+    return sparse.csr_array((np.ones(size), (np.arange(size) // length, np.arange(size))))
 
 
 def play(
@@ -118,10 +137,9 @@ def play(
 ) -> tuple[Array, float]:
     """Maximize the plans' total payoff against the given or the best decision. Return it and the value."""
     constraints = [*extra, *(constraint for plan in plans for constraint in plan.constraints)]
-    # Multipliers of order one per sample make the solver's tolerances mean the same for every N.
     size = len(task.ball.weights)
-    payoff = size * sum(plan.constant for plan in plans)
-    gradient = size * sum(plan.gradient for plan in plans)
+    payoff = sum(plan.constant for plan in plans)
+    gradient = sum(plan.gradient for plan in plans)
     if task.decision is None:
         support, rows = support_function(task.problem.decisions, -row(gradient))
         payoff, constraints = payoff - cp.sum(support), constraints + rows
@@ -141,8 +159,9 @@ def worst_distribution(task: Task, decision: Array, benchmark: Array | None) -> 
     """
     if task.ball.radius == 0:
         return sample_distribution(task.ball, benchmark)
+    task = replace(task, decision=decision)
     plan = Plan(task)
     if benchmark is not None:
         plan.subtract_benchmark(benchmark)
-    play(replace(task, decision=decision), [plan], INFINITE_REGRET, interruptible=False)
+    play(task, [plan], INFINITE_REGRET, interruptible=False)
     return replace(plan.distribution(), benchmark=benchmark)

@@ -83,6 +83,7 @@ def _run(program: cp.Problem, solver: str, options: dict[str, Any]) -> str:
 
 def _attempts(program: cp.Problem, requested: str | None) -> Attempts:
     clarabel = [
+        (cp.CLARABEL, _clarabel(1e-8, iterative_refinement_enable=False)),
         (cp.CLARABEL, _clarabel(1e-7)),
         (cp.CLARABEL, _clarabel(1e-7, max_step_fraction=0.9, equilibrate_enable=False)),
         (cp.CLARABEL, _clarabel(1e-6, max_step_fraction=0.7, min_switch_step_length=1e-3)),
@@ -94,7 +95,7 @@ def _attempts(program: cp.Problem, requested: str | None) -> Attempts:
         if not program.is_lp():
             return clarabel
         small = sum(variable.size for variable in program.variables()) <= SIMPLEX_LIMIT
-        return highs + clarabel if small else clarabel[:2] + highs + clarabel[2:]
+        return highs + clarabel if small else clarabel[:3] + highs + clarabel[3:]
     name = requested.upper()
     if name not in _installed():
         raise SolverUnavailableError(

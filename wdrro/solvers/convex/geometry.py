@@ -44,6 +44,11 @@ def diameter(region: ConvexSet, norm: float) -> float:
     return float(row_norms(upper - lower, norm)) if np.isfinite(upper - lower).all() else np.inf
 
 
+def outer_polyhedron(region: ConvexSet) -> Polyhedron:
+    """Return a polyhedron itself, and the box around a norm ball."""
+    return region if isinstance(region, Polyhedron) else Polyhedron.box(*region.outer_box())
+
+
 def intersect_box(region: Polyhedron, lower: Array, upper: Array) -> Polyhedron:
     """Return the part of a polyhedron inside a box, with one row per finite side."""
     low, high = region.outer_box()
@@ -51,6 +56,18 @@ def intersect_box(region: Polyhedron, lower: Array, upper: Array) -> Polyhedron:
     box = Polyhedron.box(np.minimum(low, high), high)
     general = np.count_nonzero(region.M, axis=1) > 1
     return Polyhedron(np.vstack([box.M, region.M[general]]), np.append(box.w, region.w[general]))
+
+
+def without_redundant_rows(region: ConvexSet) -> ConvexSet:
+    """Return the same set with no row that the others imply. The set must contain 0."""
+    if isinstance(region, NormBall) or region.is_box:
+        return region
+    keep = np.ones(len(region.w), dtype=bool)
+    for index, (row, limit) in enumerate(zip(region.M, region.w, strict=True)):
+        keep[index] = False
+        farthest = linear_minimum(-row, region.M[keep], region.w[keep])
+        keep[index] = farthest is None or row @ farthest > limit + 1e-10 * np.abs(row).max()
+    return Polyhedron(region.M[keep], region.w[keep])
 
 
 def steepest_directions(slopes: Array, norm: float) -> Array:

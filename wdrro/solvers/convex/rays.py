@@ -10,9 +10,8 @@ import numpy as np
 
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.result import Distribution
-from wdrro.model.sets import Polyhedron
 from wdrro.model.task import Task
-from wdrro.solvers.convex.geometry import steepest_directions
+from wdrro.solvers.convex.geometry import outer_polyhedron, steepest_directions
 from wdrro.solvers.convex.repair import HORIZON, pull_inside, sample_distribution
 
 
@@ -34,7 +33,7 @@ def ray_distribution(task: Task, decision: Array, benchmark: Array) -> Distribut
     for slope, level in zip(rival_slopes, rival.T, strict=True):
         _narrow(first, last, np.sum((slope - rival_slopes[m]) * directions, axis=1), rival.T[m] - level)
     support = problem.support
-    walls = support if isinstance(support, Polyhedron) else Polyhedron.box(*support.outer_box())
+    walls = outer_polyhedron(support)
     for normal, limit in zip(walls.M, walls.w, strict=True):
         _narrow(first, last, directions @ normal, np.maximum(limit - ball.samples @ normal, 0.0)[None])
     reachable = first <= last

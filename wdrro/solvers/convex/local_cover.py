@@ -1,0 +1,160 @@
+"""The local-cover relaxation of the regret for losses with bilinear terms (Lemma 4)."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wdrro.model.arrays import Array, as_number, as_rows
+from wdrro.model.errors import InputError
+from wdrro.model.problem import Problem
+from wdrro.model.result import Distribution
+from wdrro.model.sets import Polyhedron
+from wdrro.model.task import Answer, Task
+from wdrro.problems.mean_cvar import MeanCVaR
+from wdrro.solvers.convex.adversary import INFINITE_REGRET, worst_distribution
+from wdrro.solvers.convex.backend import OutOfTime
+from wdrro.solvers.convex.best_case import best_distribution
+from wdrro.solvers.convex.cover_program import CoverProgram
+from wdrro.solvers.convex.covering import covering_bound
+from wdrro.solvers.convex.expected import best_decision
+from wdrro.solvers.convex.geometry import extent, intersect_box, project
+from wdrro.solvers.convex.sample_bounds import sample_regret
+from wdrro.solvers.convex.witnesses import regret_witnesses
+from wdrro.solvers.scaling import Scaling
+
+
+@dataclass(frozen=True, eq=False)
+class CoverStep:
+    """One program of Lemma 4 with its solution, in the original units."""
+
+    centers: Array
+    covering_radius: float
+    decision: Array
+    value: float
+    upper_bound: float
+
+
+def local_cover(
+    task: Task,
+    *,
+    centers: ArrayLike | None = None,
+    refinements: int = 0,
+    covering_radius: float | None = None,
+) -> Answer:
+    """Minimize or evaluate Lemma 4's program, which lets the benchmark vary only near each of ``centers``.
+
+    The default centers are the ERM decision and the best decisions under its worst and best case. Each of
+    the ``refinements`` adds the same three for the latest decision. ``covering_radius`` is the paper's rho;
+    by default it is a radius that provably covers the decision set. The upper bound adds the error term
+    ``L_D * rho * delta``, and is infinite for a radius that is not proved to cover.
+    """
+    cover = LocalCover(task, centers, covering_radius)
+    cover.refine(refinements)
+    scaling = cover.scaling
+    if not cover.steps:
+        return scaling.restore(sample_regret(scaling.task), regret=True)
+    last = cover.steps[-1]
+    decision = scaling.to_scaled(last.decision)
+    lower, cases = regret_witnesses(scaling.task, decision, cover.extremes + cover.program.recovered)
+    answer = scaling.restore(Answer(decision, 0.0, lower, worst_cases=cases), regret=True)
+    return replace(answer, value=last.value, upper_bound=last.upper_bound, timed_out=task.out_of_time())
+
+
+class LocalCover:
+    """The sequence of programs that ``local_cover`` solves. ``problem`` has any CVaR threshold boxed."""
+
+    def __init__(
+        self, task: Task, centers: ArrayLike | None = None, covering_radius: float | None = None
+    ) -> None:
+        given = None if centers is None else _checked_centers(task.problem, centers)
+        if covering_radius is not None:
+            covering_radius = as_number(covering_radius, "covering_radius", minimum=0)
+        self.given_radius = covering_radius
+        self.problem = _with_boxed_threshold(task)
+        self.scaling = Scaling.of(replace(task, problem=self.problem))
+        self.axes = np.flatnonzero(self.problem.D.any(axis=0))
+        self.program = CoverProgram(self.scaling.task, self.axes, self.scaling.decision_units)
+        self.steps: list[CoverStep] = []
+        self.extremes: list[Distribution] = []  # The worst and best cases behind the latest centers.
+        self._proven_radius = np.inf
+        if given is not None:
+            for center in project(self.problem.decisions, given):
+                self.program.add(self.scaling.to_scaled(center))
+
+    def refine(self, refinements: int) -> list[CoverStep]:
+        """Solve, then refine until no new center appears. At radius 0 there is no program to solve."""
+        if isinstance(refinements, bool) or not isinstance(refinements, Integral) or refinements < 0:
+            raise InputError(f"refinements must be a whole number of at least 0, got {refinements!r}")
+        task, program = self.scaling.task, self.program
+        if task.ball.radius == 0:
+            return self.steps
+        lower, upper = extent(task.problem.decisions)
+        if self.given_radius is None and not np.isfinite(upper - lower)[self.axes].all():
+            raise InputError(
+                "the local cover needs bounds on the decision variables that multiply the outcome; bound them, "
+                "or pass covering_radius= for a value that is no upper bound"
+            )
+        with suppress(OutOfTime):
+            seen = None
+            if not program.centers:
+                seen = best_decision(task, task.ball.samples, task.ball.weights, INFINITE_REGRET)
+                self._add_centers(seen)
+            decision = self._solve()
+            for _ in range(refinements):
+                if seen is None or not np.array_equal(seen, decision):
+                    self._add_centers(seen := decision)
+                if len(program.centers) == len(self.steps[-1].centers):
+                    break
+                decision = self._solve()
+        return self.steps
+
+    def _add_centers(self, decision: Array) -> None:
+        task = self.scaling.task
+        if task.out_of_time():
+            raise OutOfTime
+        best = best_distribution(replace(task, decision=decision), interruptible=True)[2]
+        self.extremes = [worst_distribution(task, decision, None), best]
+        self.program.add(project(task.problem.decisions, decision[None])[0])
+        for case in self.extremes:
+            self.program.add(best_decision(task, case.atoms, case.weights, INFINITE_REGRET))
+
+    def _solve(self) -> Array:
+        scaling, ball = self.scaling, self.scaling.task.ball
+        centers = scaling.to_original(np.array(self.program.centers))
+        bound = covering_bound(self.problem.decisions, centers, self.axes, ball.dual_norm)
+        self._proven_radius = min(self._proven_radius, bound)
+        radius = self._proven_radius if self.given_radius is None else self.given_radius
+        decision, value = self.program.solve(radius)
+        value *= scaling.loss_unit
+        error = np.abs(self.problem.D).max() * radius * ball.radius * scaling.outcome_unit
+        upper = value + error if radius >= self._proven_radius * (1 - 1e-9) else np.inf
+        self.steps.append(CoverStep(centers, radius, scaling.to_original(decision), value, upper))
+        return decision
+
+
+def _with_boxed_threshold(task: Task) -> Problem:
+    problem = task.problem
+    if not isinstance(problem, MeanCVaR):
+        return problem
+    assert isinstance(problem.decisions, Polyhedron)
+    lower, upper = problem.decisions.outer_box()
+    lower[-1], upper[-1] = problem.threshold_range(task.ball)
+    decisions = intersect_box(problem.decisions, lower, upper)
+    return Problem(problem.A, problem.B, problem.c, problem.D, decisions=decisions, support=problem.support)
+
+
+def _checked_centers(problem: Problem, centers: ArrayLike) -> Array:
+    rows = as_rows(centers, "centers")
+    if isinstance(problem, MeanCVaR) and rows.shape[1] == problem.n_assets:
+        rows = np.column_stack([rows, np.zeros(len(rows))])  # A center's threshold plays no part.
+    if rows.shape[1] != problem.n_decisions:
+        raise InputError(
+            f"centers must have one row per center and {problem.n_decisions} column(s), got shape {np.shape(centers)}"
+        )
+    inside = problem.decisions.contains(rows, slack=1e-7 * np.abs(rows).max())
+    if not inside.all():
+        raise InputError(f"center {int(inside.argmin())} lies outside the decision set")
+    return rows
