@@ -1,5 +1,9 @@
 import functools
 import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -47,3 +51,40 @@ def smoke_results(tmp_path_factory):
         return path
 
     return lambda name, *overrides: load_results(folder(name, *overrides))
+
+
+class Checkout:
+    """A copy of the package, its configs and its scripts, which a test may edit and run."""
+
+    def __init__(self, path):
+        self.path = path
+        self.processes = []
+        for folder in ("wdrro", "configs", "scripts"):
+            shutil.copytree(Path(__file__).parents[1] / folder, path / folder)
+
+    def start(self, *arguments):
+        process = subprocess.Popen(
+            [sys.executable, *arguments],
+            cwd=self.path,
+            env=os.environ | {"PYTHONPATH": str(self.path)},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+        self.processes.append(process)
+        return process
+
+    def run(self, *arguments, code=0):
+        process = self.start(*arguments)
+        output, _ = process.communicate(timeout=300)
+        assert process.returncode == code, output
+        return output
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    copy = Checkout(tmp_path / "checkout")
+    yield copy
+    for process in copy.processes:
+        process.kill()
+        process.wait()

@@ -14,7 +14,7 @@ keys:
   profile=smoke         toy size
   output_dir=DIR        receives results/ and figures/ (default: here at the
                         paper's settings, otherwise a folder under outputs/)
-  cache_dir=DIR         finished cells (default: .cache in output_dir)
+  cache_dir=DIR         finished cells (default: .wdrro-cache in output_dir)
   workers=N             default: one per core
   executor=NAME         local, dask or slurm
 

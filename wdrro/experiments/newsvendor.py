@@ -168,16 +168,20 @@ def _gaussians(config: Config, erm_order: float, dro_order: float) -> pd.DataFra
 
 def _worst_case_by_side(optimum: Result) -> dict[str, Distribution]:
     return {
-        "too_much" if np.all(distribution.benchmark < optimum.decision) else "too_little": distribution
+        "too_much" if _benchmark(distribution) < optimum.decision[0] else "too_little": distribution
         for distribution in optimum.worst_cases
     }
+
+
+def _benchmark(worst: Distribution) -> float:
+    return np.asarray(worst.benchmark).item()
 
 
 def _describe(problem: Problem, ball: WassersteinBall, order: float, worst: Distribution) -> dict[str, Any]:
     shifts = (worst.atoms - ball.samples[worst.origins])[:, 0]
     hindsight = solve(problem, WassersteinBall(worst.atoms, 0, weights=worst.weights), criterion="expected")
     return {
-        "benchmark": np.ravel(worst.benchmark)[0],
+        "benchmark": _benchmark(worst),
         "regret": worst.weights @ problem.loss([order], worst.atoms) - hindsight.value,
         "shift_left": worst.weights @ np.maximum(-shifts, 0),
         "shift_right": worst.weights @ np.maximum(shifts, 0),

@@ -1,5 +1,7 @@
 """Table 1 and Figures 1-6."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 
 from wdrro.experiments.store import Results
@@ -8,7 +10,7 @@ from wdrro.plots.table_one import as_csv, as_latex, as_markdown, table_one
 
 _EXACT = ("ERM", "DRO", "DRRO")
 _WITH_RELAXATION = (*_EXACT, "DRRO relaxation")
-_DISTRIBUTIONS = {
+_DISTRIBUTIONS: dict[str, dict[str, Any]] = {
     "sample": {"label": "Sample", "color": style.GREY, "linewidth": 2.6},
     "too_much": {"label": "Worst case: ordered too much", "color": style.BLACK, "linestyle": "--"},
     "too_little": {"label": "Worst case: ordered too little", "color": style.ORANGE, "linestyle": "-."},

@@ -38,7 +38,7 @@ POLICIES: dict[str, dict[str, Any]] = {
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=PALETTE),
+    "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.spines.top": False,
@@ -78,8 +78,8 @@ def plot_policy(
     **overrides: Any,
 ) -> None:
     """Draw one policy's curve, with an optional ``(low, high)`` band. ``overrides`` go to ``Axes.plot``."""
-    style = {"label": policy, "markerfacecolor": "none", "markevery": max(1, round(np.size(x) / 11))}
-    style |= POLICIES[policy] | overrides
+    markers = {"markerfacecolor": "none", "markevery": max(1, round(np.size(x) / 11))}
+    style: dict[str, Any] = {"label": policy, **markers, **POLICIES[policy], **overrides}
     axes.plot(x, y, **style)
     if band is not None:
         axes.fill_between(x, *band, color=style["color"], alpha=0.18, linewidth=0)

@@ -15,7 +15,9 @@ from wdrro.experiments.store import write_atomically
 
 CellRows = dict[str, list[dict[str, Any]]]
 
-_PRESENTATION = {"plots", "report", "cli", "cli.py", "configs"}
+CACHE_FOLDER = ".wdrro-cache"
+
+_PRESENTATION = {"plots", "report", "cli", "configs"}
 _LIBRARIES = (
     *("numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "highspy", "scs", "pyomo"),
     *("gurobipy", "PySCIPOpt", "skfolio", "rsome"),

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from filelock import FileLock, Timeout
 
+from wdrro.experiments.runner.cache import CACHE_FOLDER
 from wdrro.experiments.runner.settings import Job
 from wdrro.experiments.store import read_manifest, write_atomically
 from wdrro.model.errors import InputError
@@ -15,7 +16,7 @@ from wdrro.model.errors import InputError
 def reserve(job: Job) -> Iterator[None]:
     """Hold the job's results folder. The lock ends with the process, however that dies."""
     _protect_paper_results(job)
-    locks = job.output_dir / ".cache" / "locks"
+    locks = job.output_dir / CACHE_FOLDER / "locks"
     locks.mkdir(parents=True, exist_ok=True)
     lock, holder = FileLock(locks / f"{job.name}.lock"), locks / f"{job.name}.holder"
     try:

@@ -20,7 +20,7 @@ Schema = TypeVar("Schema")
 class RunConfig:
     profile: str = setting("`paper` for full size, `smoke` for toy size.", choices=("paper", "smoke"))
     output_dir: str | None = setting("The folder that receives `results/` and `figures/`.")
-    cache_dir: str | None = setting("Where finished cells are kept; by default `.cache` in `output_dir`.")
+    cache_dir: str | None = setting("Keeps finished cells; by default `.wdrro-cache` in `output_dir`.")
     workers: int | None = setting("Worker processes on this machine; by default one per core.", minimum=1)
 
 

@@ -16,7 +16,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from wdrro.experiments.runner.cache import digest
+from wdrro.experiments.runner.cache import CACHE_FOLDER, digest
 from wdrro.experiments.runner.catalog import (
     CONFIG_DIR,
     check_option,
@@ -28,7 +28,7 @@ from wdrro.experiments.runner.schema import EXECUTORS, ExecutorConfig, RunConfig
 from wdrro.experiments.spec import Experiment
 from wdrro.model.errors import InputError
 
-Overrides = dict[str, str]  # a key, with its + or ~ if it has one, and its value in Hydra's syntax
+Overrides = dict[str, str]  # a key, with its + if it has one, and its value in Hydra's syntax
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Job:
 
     @property
     def cache_dir(self) -> Path:
-        return Path(self.run.cache_dir or Path(self.run.output_dir or ".") / ".cache").expanduser()
+        return Path(self.run.cache_dir or Path(self.run.output_dir or ".") / CACHE_FOLDER).expanduser()
 
 
 def plan(arguments: Sequence[str], *, multirun: bool = False) -> list[Job]:
@@ -92,6 +92,8 @@ def _sweep(arguments: Sequence[str], multirun: bool) -> Iterator[Overrides]:
 
 def _parse(argument: str, multirun: bool) -> tuple[str, list[str]]:
     key, equals, text = argument.partition("=")
+    if key.startswith("~"):
+        raise InputError(f"{argument} would leave {key[1:]} without a value; give it another value instead")
     if not equals:
         raise InputError(f"expected KEY=VALUE, got {argument!r}")
     if key in ("output_dir", "cache_dir") and text != "null" and not text.startswith(("'", '"')):
@@ -120,11 +122,11 @@ def _job(overrides: Overrides) -> Job:
     defaults = _compose(groups)
     _check_keys(overrides, defaults)
     if overrides.get("profile", "").strip("'\"") == "smoke":
-        smoke = {key: _hydra_text(given) for key, given in _leaves(experiment.smoke, "experiment.")}
+        smoke = {key: hydra_text(given) for key, given in _leaves(experiment.smoke, "experiment.")}
         overrides = smoke | overrides
     values = _compose(overrides)
 
-    config = build(experiment.config, values.pop("experiment", {}), "experiment.")
+    config: Any = build(experiment.config, values.pop("experiment", {}), "experiment.")
     executor = build(EXECUTORS[defaults["executor"]["kind"]], values.pop("executor", {}), "executor.")
     run = build(RunConfig, values)
     is_paper = config == build(experiment.config, defaults["experiment"], "experiment.")
@@ -151,7 +153,7 @@ def _check_keys(overrides: Overrides, defaults: Mapping[str, Any]) -> None:
         if key.startswith("hydra"):
             raise InputError(f"{key} has no effect here; use output_dir=, workers= or executor=")
         nested = any(f"{key}.".startswith(f"{leaf}.") or leaf.startswith(f"{key}.") for leaf in known)
-        if not nested and not key.startswith(("+", "~")):
+        if not nested and not key.startswith("+"):
             raise unknown_key(key, [*known, "executor"])
 
 
@@ -163,11 +165,11 @@ def _leaves(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield f"{prefix}{key}", given
 
 
-def _hydra_text(given: Any) -> str:
+def hydra_text(given: Any) -> str:
     if isinstance(given, list | tuple):
-        return f"[{','.join(map(_hydra_text, given))}]"
+        return f"[{','.join(map(hydra_text, given))}]"
     if isinstance(given, Mapping):
-        return "{" + ",".join(f"{key}:{_hydra_text(entry)}" for key, entry in given.items()) + "}"
+        return "{" + ",".join(f"{key}:{hydra_text(entry)}" for key, entry in given.items()) + "}"
     return str(given) if isinstance(given, float) else json.dumps(given)
 
 

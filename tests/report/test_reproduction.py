@@ -1,0 +1,50 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from wdrro.experiments.store import save_results
+from wdrro.report.claims import Claim
+from wdrro.report.reproduction import main
+
+
+@pytest.mark.parametrize(
+    ("holds", "verdict"),
+    [
+        (True, "reproduced"),
+        (np.False_, "not reproduced"),
+        (np.array([True, True]), "reproduced"),
+        ([False, True], "depends on the sample"),
+        ([False, False], "not reproduced"),
+        (None, "undecided"),
+    ],
+)
+def test_the_verdict_follows_the_outcomes(holds, verdict):
+    assert Claim("", "", "", holds).verdict == verdict
+
+
+@pytest.mark.parametrize("holds", [[], float("nan"), "yes", [1, 0]])
+def test_anything_but_a_true_or_false_outcome_is_refused(holds):
+    with pytest.raises(TypeError):
+        Claim("", "", "", holds)
+
+
+@pytest.mark.parametrize(
+    ("shares", "verdict"),
+    [
+        ([0.8, 0.7], "**reproduced** (2 of 2 samples)"),
+        ([0.8, 0.3], "**depends on the sample** (1 of 2 samples)"),
+        ([0.4, 0.3], "**not reproduced** (0 of 2 samples)"),
+    ],
+)
+def test_the_report_changes_with_the_csv_files(shares, verdict, smoke_results, tmp_path):
+    results = smoke_results("newsvendor")
+    tables = {**results.tables, "gaussian_margins": results["gaussian_margins"].assign(erm_share=shares)}
+    save_results(tmp_path / "results" / "newsvendor", dataclasses.replace(results, tables=tables))
+    assert main([str(tmp_path)]) == 0
+    report = (tmp_path / "docs" / "reproduction.md").read_text()
+    (row,) = (line for line in report.splitlines() if "under most normal laws" in line)
+    assert verdict in row
+    assert f"{shares[0]:.0%}" in row
+    assert "Not at the paper's settings" in report
+    assert report.index("## Table 1") < report.index("## Figure 1") < report.index("## Choices")

@@ -1,0 +1,76 @@
+"""The examples in the README and the docs run as they are printed."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from wdrro.cli import main
+from wdrro.report.reference import PAGE, reference_page
+
+ROOT = Path(__file__).parents[1]
+
+
+def text(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def code_blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.MULTILINE | re.DOTALL)
+
+
+def commands(page, program):
+    """Return the arguments of each call of ``program`` in the page's code blocks."""
+    lines = "".join(code_blocks(page, r"\w*")).replace("\\\n", " ")
+    calls = re.findall(rf"^(?:\$ )?(?:\.venv/bin/)?{program} (.*)$", lines, re.MULTILINE)
+    return [shlex.split(call, comments=True) for call in calls]
+
+
+@pytest.fixture
+def beside_the_data(tmp_path, monkeypatch):
+    (tmp_path / "wdrro" / "data").mkdir(parents=True)
+    shutil.copy(ROOT / "wdrro" / "data" / "yaz_demand.csv", tmp_path / "wdrro" / "data")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.usefixtures("beside_the_data")
+@pytest.mark.parametrize("page", ["README.md", "docs/extending.md", "docs/experiments.md"])
+def test_the_python_examples_run(page, tmp_path):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "version_1" / "results", tmp_path / "results")
+    examples = [block for block in code_blocks(page, "python") if not block.startswith("# wdrro/")]
+    assert examples
+    namespace = {}
+    for example in examples:
+        exec(compile(example, page, "exec"), namespace)
+
+
+@pytest.mark.usefixtures("beside_the_data")
+def test_the_readme_shows_what_the_newsvendor_command_prints(capsys):
+    first, *others = (call for call in commands("README.md", "wdrro newsvendor") if "yaz_demand" in call[0])
+    assert main(["newsvendor", *first]) == 0
+    printed = [line.split() for line in capsys.readouterr().out.splitlines()]
+    rows = [row for row in printed if {"ERM", "DRO", "DRRO"} & set(row[:2]) and re.search(r"\d$", row[-1])]
+    shown = [line.split() for line in text("README.md").splitlines()]
+    assert len(rows) >= 3
+    assert [row for row in rows if row not in shown] == []
+    for arguments in others:
+        assert main(["newsvendor", *arguments]) == 0
+
+
+def test_the_example_experiment_needs_only_new_files(checkout):
+    for block in code_blocks("docs/extending.md", "(?:python|yaml)"):
+        if named := re.match(r"# ((?:wdrro|configs)/\S+)\n", block):
+            assert not (checkout.path / named[1]).exists()
+            (checkout.path / named[1]).write_text(block)
+    for arguments in commands("docs/extending.md", "python"):
+        checkout.run(*arguments)
+    output = checkout.path / "outputs" / "trial"
+    assert (output / "figures" / "extra_margins.pdf").is_file()
+    assert "| **reproduced** (2 of 2 samples) |" in (output / "docs" / "reproduction.md").read_text()
+    assert "results/margins/orders.csv" in (checkout.path / PAGE).read_text()
+
+
+def test_the_reference_of_keys_and_columns_is_current():
+    assert text(PAGE) == reference_page(), "run: python scripts/reference.py"
