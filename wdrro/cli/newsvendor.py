@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import wdrro
-from wdrro.cli.common import CRITERIA, OWN_BALLS, plot_range, read_file, validated_radius
+from wdrro.cli.common import CRITERIA, OWN_BALLS, announce, plot_range, read_file, validated_radius
 from wdrro.cli.console import fixed, notice, print_csv, print_table
 from wdrro.data.history import as_demand
 from wdrro.model.arrays import Array
@@ -46,8 +46,7 @@ def run(arguments: Namespace) -> None:
     demands = dict(zip(table.names, table.values.T, strict=True))
     # A first solve brings out impossible prices before any notice, so that the error stands alone.
     wdrro.solve(problem, wdrro.WassersteinBall(table.values[:1, 0], arguments.radius or 0, arguments.p))
-    for message in table.notices:
-        notice(message)
+    announce(table, arguments)
     if problem.underage <= 0:
         notice("a unit costs at least what it earns, so ordering nothing is best; check --cost and --price")
 

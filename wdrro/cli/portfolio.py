@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import wdrro
-from wdrro.cli.common import CRITERIA, OWN_BALLS, plot_range, read_file, validated_radius
+from wdrro.cli.common import CRITERIA, OWN_BALLS, announce, plot_range, read_file, validated_radius
 from wdrro.cli.console import notice, print_csv, print_table
 from wdrro.data.history import as_returns
 from wdrro.model.arrays import Array
@@ -58,8 +58,7 @@ def run(arguments: Namespace) -> None:
             f"{MAX_ASSETS} assets and {MAX_RETURNS:,} returns in all; choose assets with --column"
         )
     study = _Study(table.values, arguments)
-    for message in table.notices:
-        notice(message)
+    announce(table, arguments)
     assets = [*table.names, "(cash)" if "cash" in map(str.casefold, table.names) else "cash"]
 
     radii = study.radii()

@@ -1,9 +1,10 @@
 """Dates in their usual spellings. Only their order matters to the commands."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time
 from typing import ClassVar
 
 import numpy as np
@@ -82,13 +83,18 @@ def _parse(text: str, order: str) -> datetime:
         if len(parts["y"]) not in (2, 4):
             raise ValueError(text)
         day = datetime(_full_year(int(parts["y"])), int(parts["m"]), int(parts["d"]))
-        return _PARSER.parse(match[5], default=day, ignoretz=True) if match[5] else day
+        return datetime.combine(day, _time_of_day(match[5])) if match[5] else day
     for pattern in _PERIODS:
         if match := pattern.fullmatch(text):
             fields = {name: int(value) for name, value in match.groupdict().items() if value}
             month = 3 * fields["quarter"] if "quarter" in fields else fields["month"]
             return datetime(fields["year"], month, fields.get("day", 1))
     return _parse_month_name(text)
+
+
+@functools.lru_cache(maxsize=2048)  # the general parser is slow, and the same times recur each day
+def _time_of_day(text: str) -> time:
+    return _PARSER.parse(text, ignoretz=True).time()
 
 
 def _parse_month_name(text: str) -> datetime:

@@ -57,8 +57,9 @@ def find_layout(grid: Grid, options: ReadOptions, notices: list[str]) -> Layout:
         notices.append("found no header, so columns go by position; pass --header-row if a row holds names")
     elif len(row_numbers) < len(grid.rows) - 1 and not options.header_row:
         notices.append(f"took row {header_row} as the header and ignored the text above it (--header-row)")
-    if gaps := row_numbers[-1] - row_numbers[0] + 1 - len(row_numbers):
-        notices.append(f"passed over {gaps} empty row(s) inside the table")
+    span = range(header_row + 1 if header_row else row_numbers[0], row_numbers[-1])
+    if gaps := [number for number in span if number not in grid.rows]:
+        notices.append(f"passed over {listed_rows(gaps)} with nothing in any cell")
 
     rows = [grid.rows[number] for number in row_numbers]
     header = grid.rows[header_row or row_numbers[0]]
@@ -180,3 +181,12 @@ def listed(columns: Sequence[Column], most: int = 12) -> str:
     """Return the columns' names for a message."""
     rest = f" and {len(columns) - most} more" if len(columns) > most else ""
     return ", ".join(quoted(column.name) for column in columns[:most]) + rest
+
+
+def listed_rows(numbers: Sequence[int], most: int = 8) -> str:
+    """Return row numbers for a message."""
+    if len(numbers) == 1:
+        return f"row {numbers[0]}"
+    return (
+        f"{len(numbers)} rows ({', '.join(map(str, numbers[:most]))}{', ...' if len(numbers) > most else ''})"
+    )

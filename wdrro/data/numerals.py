@@ -10,7 +10,23 @@ _CURRENCY = r"(?:R\$|US\$|[$€£¥₹]|EUR|USD|GBP|CHF)"
 _SPACING = r" '\u2019\u00a0\u202f\u2009"
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
-_MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "nan", "null", "none", "inf", "-inf"}
+_MISSING = {
+    "",
+    '""',
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+    "?",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "inf",
+    "-inf",
+}
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:

@@ -18,6 +18,7 @@ from wdrro.data.layout import (
     find_layout,
     flag_value,
     listed,
+    listed_rows,
     name_words,
 )
 from wdrro.data.numerals import Cell, as_text, is_ambiguous, is_number, parse_number, proven_decimal, quoted
@@ -136,10 +137,7 @@ class _Reader:
             self.notices.append(f"left out {self._rows(indices)} {reason}")
 
     def _rows(self, indices: list[int]) -> str:
-        numbers = ", ".join(str(self.row_numbers[index]) for index in indices[:8])
-        if len(indices) == 1:
-            return f"row {numbers}"
-        return f"{len(indices)} rows ({numbers}{', ...' if len(indices) > 8 else ''})"
+        return listed_rows(self.row_numbers[indices].tolist())
 
     def _apply_flags(self, chosen: list[Column]) -> None:
         if self.options.skip_if is None:

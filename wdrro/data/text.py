@@ -113,8 +113,8 @@ def _is_one_column(lines: list[str]) -> bool:
 
 def split_rows(text: str, delimiter: str) -> Iterator[list[str]]:
     """Yield each row's cells, trimmed. Empty rows are yielded too, so that rows keep their numbers."""
-    source = io.StringIO(text)
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    lines = io.StringIO(text).readlines()
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     count = line = 0
     try:
         for row in reader:
@@ -122,8 +122,12 @@ def split_rows(text: str, delimiter: str) -> Iterator[list[str]]:
             if reader.line_num > line + 1 and _swallows_rows(row, delimiter):
                 raise InputError(f"row {count} opens a quotation mark that takes in later rows; close it")
             line = reader.line_num
-            is_fence = len(row) == 1 and row[0].startswith("```")
-            yield [] if is_fence else [cell.strip() for cell in row]
+            if row == [""] and lines[line - 1].startswith('""'):
+                yield ['""']  # how a file of one column tells a missing value from an empty row
+            elif len(row) == 1 and row[0].startswith("```"):
+                yield []  # a code fence, copied along with the table
+            else:
+                yield [cell.strip() for cell in row]
     except csv.Error as error:
         raise InputError(f"row {count + 1} is not valid CSV ({error}); check its quotation marks") from None
 

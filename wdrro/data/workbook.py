@@ -7,13 +7,13 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from wdrro.data.numerals import Cell
+from wdrro.data.numerals import Cell, is_number
 from wdrro.data.options import MAX_UNPACKED_BYTES
 from wdrro.model.errors import InputError
 
 
 def sheet_rows(content: bytes, sheet: str | None, notices: list[str]) -> Iterator[list[Cell]]:
-    """Yield the rows of ``sheet``, or of the first visible one with content. Formulas give their values."""
+    """Yield the rows of ``sheet``, or of the first visible one with numbers. Formulas give their values."""
     import openpyxl
 
     try:
@@ -44,14 +44,15 @@ def _choose_sheet(pages: list[Any], name: str | None, notices: list[str]) -> Any
             if page.title.strip().casefold() == name.strip().casefold():
                 return page
         raise InputError(f"there is no sheet {name!r}; the sheets are {titles}")
-    filled = [page for page in pages if page.sheet_state == "visible" and _has_content(page)]
+    filled = [page for page in pages if page.sheet_state == "visible" and _has_numbers(page)]
     if len(filled) > 1:
         notices.append(f"read the sheet {filled[0].title!r} of {titles}; pass --sheet for another")
     return (filled or pages)[0]
 
 
-def _has_content(page: Any) -> bool:
-    return any(value is not None for row in page.iter_rows(max_row=1000, values_only=True) for value in row)
+def _has_numbers(page: Any) -> bool:
+    rows = page.iter_rows(max_row=1000, values_only=True)
+    return any(is_number(_cell(value)) for row in rows for value in row if value is not None)
 
 
 def _cell(value: object) -> Cell:

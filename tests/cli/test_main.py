@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from wdrro.cli import main, newsvendor
+from wdrro.data import YAZ_DEMAND
+
+ORDER = ["newsvendor", str(YAZ_DEMAND), "--column", "steak", "--cost", "4", "--price", "10", "--radius", "2"]
+
+
+@pytest.mark.parametrize("words", [[], ["newsvendor"], ["portfolio"]])
+def test_help_has_an_example_and_loads_nothing_heavy(words):
+    script = (
+        "import sys; from wdrro.cli import main; assert main(sys.argv[1:]) == 0; "
+        "assert not {'numpy', 'pandas', 'cvxpy', 'hydra', 'matplotlib'} & set(sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", script, *words, "--help"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "example" in done.stdout
+
+
+def test_an_unknown_command_lists_the_known_ones(capsys):
+    assert main(["newsvender"]) == 2
+    assert "portfolio" in capsys.readouterr().err
+
+
+def test_interrupt_is_quiet(monkeypatch, capsys):
+    def interrupt(arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(newsvendor, "run", interrupt)
+    assert main(ORDER) == 130
+    assert capsys.readouterr() == ("", "")
+
+
+def test_a_closed_pipe_is_quiet():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "wdrro.cli", *ORDER]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True)
+    os.close(writing)
+    assert done.returncode == 141
+    assert all(line.startswith("wdrro: note: ") for line in done.stderr.splitlines())
