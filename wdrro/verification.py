@@ -255,7 +255,7 @@ def _check_minimum(
             offset = decision - region.center + step
             if (length := float(row_norms(offset, region.norm))) > region.radius:
                 normal = _ball_normal(offset / length, region.norm)
-                add_wall(normal, region.radius - normal @ (decision - region.center))
+                add_wall(normal, region.radius - float(normal @ (decision - region.center)))
                 step = step - offset * (1 - region.radius / length)
         tangents = [cut.tangent(step) for cut in cuts]
         if (largest := max(value for value, _ in tangents)) < target:
@@ -266,7 +266,7 @@ def _check_minimum(
         for value, slope in tangents:
             if value >= target or not step.any():
                 rows.append(np.append(slope * units / scale, -1.0))
-                limits.append((target - value + slope @ step) / scale)
+                limits.append((target - value + float(slope @ step)) / scale)
         program = linprog(
             np.append(np.zeros(count), 1.0),
             np.array(rows),

@@ -28,8 +28,9 @@ from wdrro.solvers.newsvendor.erm import (
 from wdrro.solvers.newsvendor.search import maximize_concave
 from wdrro.solvers.water_filling import Filling, water_fill
 
-# The least mass left to the shortage piece when demand has no cap: its supremum may need mass to vanish.
-_SLIVER = 1e-11
+# Without a cap on demand, the supremum may need vanishing mass that runs to infinity. A finite
+# distribution is allowed to miss this share of what such mass would gain.
+_ESCAPE_GAP = 1e-8
 
 
 def worst_case(task: Task) -> Answer:
@@ -92,10 +93,15 @@ class _Adversary:
             leftover, shortage = self._surpluses(filling, quantiles)
             orders.append(quantiles + (shortage - leftover) / self.total_cost)
         lower, upper = float(np.min(orders)), float(np.max(orders))
+        if ratio == 1 and lower > 1e9 * (quantiles[0] + self.ball.radius):  # finite in theory only
+            lower = math.inf
         return feasible_orders(self.problem, lower if lower > 1e-14 * quantiles[0] else 0.0, upper)
 
     def evaluate(self, order: float, most_mass: float) -> Answer:
-        top = min(most_mass, 1 - _SLIVER) if self.escapes else most_mass
+        top = most_mass
+        if self.escapes:
+            gain = self.rates[1] * self.ball.radius
+            top = min(top, 1 - max(_ESCAPE_GAP * gain / (gain + self.total_cost * order), 1e-15))
         ends = self.split(0.0, order), self.split(top, order)
         best, bound = maximize_concave(lambda mass: self.split(mass, order), *ends, 1e-10)
         bound += max(ends[1].slope, 0.0) * (most_mass - top)

@@ -8,6 +8,9 @@ import numpy as np
 from wdrro.model.arrays import Array
 from wdrro.solvers.newsvendor.demand import SortedDemand
 
+# Terms up to this many budgets can cancel and still leave a cost with ten good digits.
+_SAFE_SIZE = 1e5
+
 
 class RunSums:
     """Sums over the demands ``i <= index < j``, for any order ``p``.
@@ -59,6 +62,10 @@ class RunSums:
         """Return the sum of ``weight * distance ** (p - 1)`` to ``target``."""
         return float(self._terms(i, j, target, self.p - 1).sum())
 
+    def _unless_rounded_away(self, cost: float, size: float, i: int, j: int, target: float) -> float:
+        """Return a cost that is the difference of terms of ``size``, or sum it anew if too little is left."""
+        return cost if cost > 1 + 1e-12 * size else RunSums.cost(self, i, j, target)
+
     def _terms(self, i: int, j: int, target: float, power: float) -> Array:
         with np.errstate(over="ignore"):
             distances = (np.asarray(self.values[i:j]) - target) / self.radius
@@ -69,7 +76,8 @@ class LinearRunSums(RunSums):
     """Constant-time sums for ``p = 1``."""
 
     def cost(self, i: int, j: int, target: float) -> float:
-        return self.excess(i, j, target) / self.radius
+        cost, size = self.excess(i, j, target) / self.radius, abs(self.center - target) / self.radius
+        return cost if size < _SAFE_SIZE else self._unless_rounded_away(cost, size, i, j, target)
 
     def marginal_cost(self, i: int, j: int, target: float) -> float:
         return self.mass(i, j)
@@ -86,7 +94,9 @@ class QuadraticRunSums(RunSums):
         shift = (self.center - target) / self.radius
         first, second = self._first[j] - self._first[i], abs(self._second[j] - self._second[i])
         mass = abs(self._below[j] - self._below[i])
-        return (second / self.radius + 2 * shift * first) / self.radius + shift * (shift * mass)
+        size = shift * shift
+        cost = (second / self.radius + 2 * shift * first) / self.radius + size * mass
+        return cost if size < _SAFE_SIZE else self._unless_rounded_away(cost, size, i, j, target)
 
     def marginal_cost(self, i: int, j: int, target: float) -> float:
         return self.excess(i, j, target) / self.radius
