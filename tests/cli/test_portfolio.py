@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import wdrro
+from wdrro.cli import portfolio
+
+RETURNS = pd.DataFrame(
+    np.random.RandomState(0).normal([0.02, 0.01], [0.06, 0.02], (24, 2)).round(4), columns=["A", "$\\nomath$"]
+)
+
+
+@pytest.fixture
+def path(tmp_path):
+    RETURNS.to_csv(tmp_path / "returns.csv", index=False)
+    return tmp_path / "returns.csv"
+
+
+def test_csv_agrees_with_arithmetic_and_the_api(command, path):
+    flags = "--radius 0.01 --alpha 0.75 --risk-aversion 0.3 --riskless-return 0.001 --format csv"
+    frame = command("portfolio", path, flags).frame
+    assert (
+        ",".join(frame) == "asset,policy,radius,weight,expected_return,cvar,regret_lower,regret_upper,status"
+    )
+    for _, rows in frame.groupby("policy"):
+        assert list(rows.asset) == [*RETURNS, "cash"]
+        assert rows.weight.min() >= 0
+        assert rows.weight.sum() == pytest.approx(1)
+        earned = RETURNS.assign(cash=0.001).to_numpy() @ rows.weight.to_numpy()
+        assert rows.expected_return.iloc[0] == pytest.approx(earned.mean(), abs=1e-7)
+        assert rows.cvar.iloc[0] == pytest.approx(-np.sort(earned)[:6].mean(), abs=1e-7)
+
+    problem = wdrro.mean_cvar(2, alpha=0.75, risk_aversion=0.3, riskless_return=0.001)
+    least = wdrro.solve(problem, wdrro.WassersteinBall(RETURNS, 0.01, p=1, norm=1), tol=1e-3)
+    drro = frame.iloc[-1]
+    assert drro.regret_lower <= least.upper_bound
+    assert least.lower_bound <= frame.regret_upper.min()
+    assert drro.status == "optimal"
+    assert drro.regret_upper <= 1.011 * drro.regret_lower
+
+
+def test_prices_give_the_answer_of_their_returns(command, path, tmp_path):
+    prices = pd.concat([RETURNS[:1] * 0, RETURNS]).add(1).cumprod() * 50
+    prices.to_csv(tmp_path / "prices.csv", index=False)
+    flags = "--radius 0 --fully-invested --risk-aversion 1 --format csv"
+    frame = command("portfolio", tmp_path / "prices.csv", f"--prices {flags}").frame
+    pd.testing.assert_frame_equal(frame, command("portfolio", path, flags).frame, atol=1e-6)
+    assert (frame.weight[frame.asset == "cash"] == 0).all()
+    assert "pass --prices" in command("portfolio", tmp_path / "prices.csv", flags).error
+    assert "omit --prices" in command("portfolio", path, f"--prices {flags}").error
+
+
+def test_table_rounds_its_bounds_outwards(command, path):
+    frame = command("portfolio", path, "--radius 0.01 --format csv").frame[::3]
+    lines = command("portfolio", path, "--radius 0.01").out.splitlines()
+    lower, upper = (
+        np.array(
+            [float(cell[:-1]) / 100 for line in lines if line.startswith(label) for cell in line.split()[3:]]
+        )
+        for label in ("regret at least", "regret at most")
+    )
+    assert np.all((lower <= frame.regret_lower) & (frame.regret_lower < lower + 1e-6))
+    assert np.all((upper >= frame.regret_upper) & (frame.regret_upper > upper - 1e-6))
+
+
+def test_automatic_radius_and_plot(command, path, tmp_path):
+    plot = tmp_path / "weights.svg"
+    outcome = command("portfolio", path, f"--radius auto --format csv --plot {plot}")
+    for policy, radius in outcome.frame.groupby("policy").radius.first().drop("ERM").items():
+        assert f"{policy}: radius {radius:.3g}" in outcome.err
+    assert "$\\nomath$" in plot.read_text()
+
+
+def test_with_no_time_left_it_still_answers_and_says_so(command, path, tmp_path):
+    outcome = command("portfolio", path, f"--radius auto --time-limit 0 --format csv --plot {tmp_path}/w.png")
+    assert (outcome.frame.regret_lower <= outcome.frame.regret_upper).all()
+    assert "cut the validation short" in outcome.err
+    assert "1 of the plot's 5 radii" in outcome.err
+
+
+def test_all_in_cash_is_explained(command, path):
+    outcome = command("portfolio", path, "--radius 0 --risk-aversion 50 --format csv")
+    assert outcome.frame.weight[2] == pytest.approx(1)
+    assert "no portfolio beats cash" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--alpha 80", "alpha must lie strictly between 0 and 1"),
+        ("--prices --percent", "not allowed with"),
+        ("--fully-invested --riskless-return 0.01", "not allowed with"),
+        ("--time-limit -1", "--time-limit: must not be negative"),
+    ],
+)
+def test_bad_flags_get_one_line(command, path, flags, cause):
+    assert cause in command("portfolio", path, f"--radius 0.01 {flags}").error
+
+
+def test_too_many_assets_are_refused(command, tmp_path):
+    count = portfolio.MAX_ASSETS + 1
+    pd.DataFrame(np.full((3, count), 0.01)).add_prefix("s").to_csv(tmp_path / "wide.csv", index=False)
+    assert f"{count} assets" in command("portfolio", tmp_path / "wide.csv", "--radius 0").error
