@@ -49,7 +49,8 @@ def outcome_scale(problem: Problem, ball: WassersteinBall) -> float:
     """Return how far outcomes typically range: the samples' spread plus the radius that can be used."""
     lower, upper = problem.support.outer_box()
     reach = min(ball.radius, float(np.sum(upper - lower)))
-    spread = float(np.sqrt(ball.weights @ np.square(ball.samples - ball.weights @ ball.samples)).max())
+    deviations = ball.samples - ball.weights @ ball.samples
+    spread = float(np.sqrt(ball.weights @ np.square(deviations, out=deviations)).max())
     size = float(np.abs(ball.samples[0]).max())
     # Identical samples at radius 0 leave only rounding noise as their spread.
     return spread + reach if spread + reach > 1e-12 * size else (size or 1.0)

@@ -41,7 +41,7 @@ class MeanCVaR(Problem):
         """Return the decision of ``weights`` and their value at risk, which is the best threshold."""
         losses = self.portfolio_losses(weights, returns)
         order = np.argsort(losses)
-        rank = np.searchsorted(np.cumsum(probabilities[order]), self.alpha - 1e-12)
+        rank = int(np.searchsorted(np.cumsum(probabilities[order]), self.alpha - 1e-12))
         return np.append(weights, losses[order[min(rank, len(order) - 1)]])
 
     def threshold_range(self, ball: WassersteinBall) -> tuple[float, float]:

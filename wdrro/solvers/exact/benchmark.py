@@ -25,7 +25,7 @@ def best_benchmark(region: Region, case: Distribution, start: Array, accuracy: f
 
 
 def _by_dual_program(region: Region, decisions: Polyhedron, case: Distribution) -> tuple[Array, float]:
-    """Let each atom share its mass among the pieces so that the slopes balance. The duals are the decision."""
+    """Share each atom's mass among the pieces so that the slopes balance. The duals are the decision."""
     problem, count = region.task.problem, len(case.weights)
     d, others = problem.n_decisions, problem.n_pieces - 1
     masses = count * case.weights

@@ -22,7 +22,7 @@ _MARGIN = 1e-3
 
 
 def harmless_box(task: Task, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Return the part of the box from ``lower`` to ``upper`` that holds every optimal decision and benchmark."""
+    """Return a finite part of the given box that holds every optimal decision and benchmark."""
     problem, ball, n = task.problem, task.ball, task.problem.n_outcomes
     center = best_decision(task, ball.samples, ball.weights, unbounded=INFINITE_REGRET)
     benchmark, losses, level = cp.Variable(problem.n_decisions), cp.Variable(len(ball.weights)), cp.Variable()

@@ -8,7 +8,7 @@ from wdrro.model.task import Task
 from wdrro.solvers.convex.adversary import worst_distribution
 from wdrro.solvers.convex.backend import OutOfTime, solve_program
 from wdrro.solvers.convex.blocks import support_multipliers, transport_conjugate
-from wdrro.solvers.convex.expected import cut_value
+from wdrro.solvers.convex.cuts import cut_value
 from wdrro.solvers.convex.geometry import project
 from wdrro.solvers.exact.oracle import Probe
 
@@ -20,6 +20,11 @@ class ConicOracle:
 
     def __init__(self, task: Task, decision: Array) -> None:
         self._task, self._decision = task, decision
+
+    def work(self, vertices: int) -> float:
+        problem = self._task.problem
+        size = len(self._task.ball.weights) * problem.n_pieces * (problem.n_pieces + problem.n_outcomes)
+        return vertices * (3e6 + size * (2e4 if problem.is_bilinear else 8e3))
 
     def probe(self, benchmark: Array, accuracy: float) -> Probe:
         case = worst_distribution(self._task, self._decision, benchmark)

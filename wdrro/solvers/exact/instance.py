@@ -14,7 +14,7 @@ from wdrro.solvers.convex.repair import sample_distribution
 from wdrro.solvers.exact.benchmark import best_benchmark
 from wdrro.solvers.exact.cells import Cell
 from wdrro.solvers.exact.master import Cut
-from wdrro.solvers.exact.oracle import KernelOracle, Oracle, Probe, has_kernel
+from wdrro.solvers.exact.oracle import KernelOracle, Oracle, has_kernel
 from wdrro.solvers.exact.region import Region, steepest_difference
 from wdrro.solvers.scaling import Scaling
 
@@ -29,6 +29,7 @@ class Instance:
         self.scaling = Scaling.of(task)
         self.task = self.scaling.task
         self.region = _region(self.scaling)
+        self.threshold_axis = task.problem.n_assets if isinstance(task.problem, MeanCVaR) else None
         problem, ball = self.task.problem, self.task.ball
         start = self.region.pull_inside(np.zeros(problem.n_decisions))
         self.erm, self._least_loss = best_benchmark(self.region, sample_distribution(ball), start, 0.0)
@@ -40,10 +41,6 @@ class Instance:
         from wdrro.solvers.exact.conic_oracle import ConicOracle  # CVXPY is slow to import
 
         return ConicOracle(self.task, decision)
-
-    def first_probe(self, decision: Array) -> Probe:
-        """Return the regret on the samples themselves."""
-        return Probe(self.erm, self.sample_cut(decision), lambda: self.sample_cut.distribution)
 
     def lipschitz_bound(self, decision: Array) -> float:
         """Return an upper bound on the regret that needs no search. It is tight at radius 0."""
@@ -58,9 +55,7 @@ class Instance:
         scale = loss_scale(original.problem, original.ball, self.scaling.to_original(decision))
         return partial(allowed_gap, tol=0.95 * original.tol, scale=scale / self.scaling.loss_unit)
 
-    def answer(
-        self, decision: Array, lower: float, upper: float, cuts: list[Cut], method: str = "exact"
-    ) -> Answer:
+    def answer(self, decision: Array, lower: float, upper: float, cuts: list[Cut], method: str) -> Answer:
         """Return the answer in the original units. Its value is the highest regret that was attained."""
         # The samples' own cut is what rules out the decisions beyond a harmless box.
         if self.task.decision is None:

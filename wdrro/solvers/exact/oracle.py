@@ -20,7 +20,7 @@ _FAR = 1e7
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """A distribution in the ball with a regret of at least ``value`` against ``benchmark``, built on demand."""
+    """A distribution in the ball, built on demand, with a regret of ``value`` or more."""
 
     benchmark: Array
     value: float
@@ -32,6 +32,9 @@ class Oracle(Protocol):
 
     # Whether ``bound`` is the best that its cell allows, so that asking again is useless.
     bounds_are_final: bool
+
+    def work(self, vertices: int) -> float:
+        """Return about how many multiply-adds it takes to bound a cell, overhead included."""
 
     def probe(self, benchmark: Array, accuracy: float) -> Probe:
         """Return the worst distribution against one benchmark."""
@@ -77,6 +80,9 @@ class KernelOracle:
         self._near_up = np.where(np.isinf(self._up), far, self._up)
         self._mixtures = np.tile(np.eye(problem.n_pieces), (len(ball.samples), 1, 1))
         self._first_price = self._price = radius ** (1 - ball.p) / 2
+
+    def work(self, vertices: int) -> float:
+        return 1e5 + (vertices + 8) * self._mixtures.size * (self._problem.n_outcomes + 1) + vertices**2
 
     def probe(self, benchmark: Array, accuracy: float) -> Probe:
         value, self._price, share, chosen, plans = kernels.worst_plan(

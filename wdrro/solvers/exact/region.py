@@ -12,7 +12,7 @@ from wdrro.solvers.convex.geometry import project, steepest_directions
 from wdrro.solvers.exact.cells import Cell
 
 # A cell with more vertices than this is too costly to bound or to split.
-MAX_VERTICES = 1024
+MAX_VERTICES = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,12 @@ class Region:
                 if not 0 < len(cell.vertices) <= 4 * MAX_VERTICES:
                     return ()
         return (cell,)
+
+    @cached_property
+    def dimension(self) -> int:
+        """How many directions a search has to branch in."""
+        ranks = (np.linalg.matrix_rank(cell.vertices - cell.vertices[0], rtol=1e-10) for cell in self.cells)
+        return int(max(ranks, default=len(self.lower)))
 
     @cached_property
     def sensitivities(self) -> Array:

@@ -12,38 +12,50 @@ from wdrro.solvers.exact.oracle import Oracle, Probe
 from wdrro.solvers.exact.region import MAX_VERTICES, Region
 
 # A cell is bounded again, in place of being split, while that removes this share of its excess.
-_WORTHWHILE_DROP = 0.5
-# How far from a cell's middle toward its peak the multipliers are taken.
-_LEAN = 0.6
+_WORTHWHILE_DROP = 0.15
+# Multipliers are taken just inside a cell's peak: on its boundary they are often degenerate.
+_LEAN = 0.995
+# The open cells may hold this many vertices in all, which takes a few gigabytes at most.
+_MAX_STORED = 10_000_000
 
 
 class Search:
     """The open cells of one decision, highest bound first. ``upper_bound`` is valid after every step."""
 
-    def __init__(self, region: Region, oracle: Oracle, decision: Array, incumbent: Probe) -> None:
-        self.incumbent = incumbent
-        self.steps = 0
-        self._region, self._oracle, self._decision = region, oracle, decision
-        self._order = itertools.count()
+    def __init__(self, region: Region, oracle: Oracle, incumbent: Probe, work: float) -> None:
+        self.incumbent, self.work_left = incumbent, work
+        self._region, self._oracle = region, oracle
+        self._order, self._stored = itertools.count(), 0
         self._settled = -np.inf if region.cells else np.inf  # the highest bound among closed cells
-        self._open: list[tuple[float, int, Cell, Array]] = [
-            (-np.inf, next(self._order), cell, cell.vertices.mean(axis=0)) for cell in region.cells
-        ]
+        # Each entry: minus the bound, a tie-breaker, the cell, and the vertex weights of its peak.
+        self._open: list[tuple[float, int, Cell, Array]] = []
+        for cell in region.cells:
+            self._push(np.inf, cell, np.full(len(cell.vertices), 1 / len(cell.vertices)))
 
     @property
     def upper_bound(self) -> float:
         return max(self._settled, self.incumbent.value, -self._open[0][0] if self._open else -np.inf)
 
     @property
-    def is_stuck(self) -> bool:
-        """Whether no further step can lower the upper bound."""
-        return not self._open or -self._open[0][0] <= self._settled
+    def is_out_of_work(self) -> bool:
+        """Whether the next step would pass the limit on work or memory, or there never were any cells."""
+        if not self._open:
+            return not self._region.cells
+        return (
+            self._stored > _MAX_STORED or self._oracle.work(len(self._open[0][2].vertices)) > self.work_left
+        )
+
+    @property
+    def can_step(self) -> bool:
+        """Whether a further step is allowed and may lower the upper bound."""
+        return bool(self._open) and -self._open[0][0] > self._settled and not self.is_out_of_work
 
     def step(self, accuracy: float) -> None:
         """Tighten or split the highest cell. Gaps below ``accuracy`` are not worth resolving."""
-        self.steps += 1
-        key, _, cell, peak = entry = heapq.heappop(self._open)
-        before, cutoff = -key, self.incumbent.value
+        key, _, cell, shares = heapq.heappop(self._open)
+        self._stored -= len(cell.vertices)
+        self.work_left -= self._oracle.work(len(cell.vertices))
+        before, cutoff, peak = -key, self.incumbent.value, shares @ cell.vertices
         plane = self._region.separating_plane(peak)
         if plane is not None:
             cell = cell.cut(*plane)[0]
@@ -52,38 +64,40 @@ class Search:
         point = self._region.pull_inside(_LEAN * peak + (1 - _LEAN) * cell.vertices.mean(axis=0))
         excess = before - cutoff if np.isfinite(before) else 0.0
         row, probe = self._oracle.bound(cell.vertices, point, max(accuracy, 0.02 * excess), cutoff)
-        if row is None:
-            heapq.heappush(self._open, entry)
+        if row is None or not np.isfinite(row).all():
+            self._settled = max(self._settled, before)
             return
         if probe is not None and probe.value > cutoff:
             self.incumbent = probe
 
         rows = np.concatenate([cell.bounds, row[None]])
-        bound, row_weights, vertex_weights = best_blend(rows)
+        bound, row_weights, shares = best_blend(rows)
+        bound = min(bound, before)
         if len(rows) > len(point) + 3:
             rows = np.delete(rows, row_weights.argmin(), axis=0)
         cell = cell.with_bounds(rows)
-        dropped_enough = before - bound > _WORTHWHILE_DROP * (before - self.incumbent.value)
+        dropped_enough = before - bound >= _WORTHWHILE_DROP * (before - self.incumbent.value)
         if bound <= self.incumbent.value + accuracy:
             self._settled = max(self._settled, bound)
-        elif dropped_enough and not self._oracle.bounds_are_final:
-            heapq.heappush(self._open, (-bound, next(self._order), cell, vertex_weights @ cell.vertices))
+        elif dropped_enough and (plane is not None or not self._oracle.bounds_are_final):
+            self._push(bound, cell, shares)
         else:
-            self._split(cell, bound)
+            self._split(cell, bound, shares)
 
-    def _split(self, cell: Cell, bound: float) -> None:
+    def _split(self, cell: Cell, bound: float, shares: Array) -> None:
+        # The bound is loose along the axes over which its peak blends distant vertices.
         lower, upper = cell.vertices.min(axis=0), cell.vertices.max(axis=0)
-        sizes = (upper - lower) * self._region.sensitivities
+        spreads = np.sqrt(shares @ np.square(cell.vertices - shares @ cell.vertices))
+        sizes = (spreads + 0.1 * (upper - lower)) * self._region.sensitivities
         axis = int(sizes.argmax())
-        if sizes[axis] < 1e-10 or len(cell.vertices) > MAX_VERTICES:
+        if sizes[axis] < 1e-11 or len(cell.vertices) > MAX_VERTICES:
             self._settled = max(self._settled, bound)
             return
-        # The regret has a kink where the benchmark passes the decision, so split there if that is balanced.
-        level = (lower[axis] + upper[axis]) / 2
-        if abs(self._decision[axis] - level) < 0.3 * (upper[axis] - lower[axis]):
-            level = self._decision[axis]
-        for part in cell.cut(np.eye(len(lower))[axis], level):
-            inherited, _, vertex_weights = best_blend(part.bounds)
+        for part in cell.cut(np.eye(len(lower))[axis], (lower[axis] + upper[axis]) / 2):
+            inherited, _, part_shares = best_blend(part.bounds)
             if inherited > self.incumbent.value:
-                entry = (-min(inherited, bound), next(self._order), part, vertex_weights @ part.vertices)
-                heapq.heappush(self._open, entry)
+                self._push(min(inherited, bound), part, part_shares)
+
+    def _push(self, bound: float, cell: Cell, shares: Array) -> None:
+        self._stored += len(cell.vertices)
+        heapq.heappush(self._open, (-bound, next(self._order), cell, shares))
