@@ -78,6 +78,12 @@ def test_with_no_time_left_it_still_answers_and_says_so(command, path, tmp_path)
     assert "1 of the plot's 5 radii" in outcome.err
 
 
+def test_a_dro_solve_that_ran_out_of_time_is_not_passed_off(command, path):
+    outcome = command("portfolio", path, "--radius 0.01 --p 2 --norm 2 --time-limit 0 --format csv")
+    assert "DRO ran out of time" in outcome.err
+    assert set(outcome.frame.query("policy == 'DRO'").status) == {"time_limit"}
+
+
 def test_all_in_cash_is_explained(command, path):
     outcome = command("portfolio", path, "--radius 0 --risk-aversion 50 --format csv")
     assert outcome.frame.weight[2] == pytest.approx(1)

@@ -77,7 +77,7 @@ def draw_weights(curves: WeightCurves) -> Figure:
             panel.bar(range(len(ticks)), layer, bottom=bottom, color=colour, hatch=hatch, edgecolor="white")
             for layer, bottom, (colour, hatch) in zip(layers, bottoms, looks, strict=True)
         ]
-        panel.set_xticks(range(len(ticks)), ticks)
+        panel.set_xticks(range(len(ticks)), ticks, rotation=30)
         panel.set(title=policy, xlabel=style.RADIUS_LABEL, ylabel="Weight", ylim=(0, 1))
         panel.yaxis.set_major_formatter(PercentFormatter(1))
     if np.count_nonzero(peaks >= 0.001) == len(shown):
@@ -92,7 +92,8 @@ def draw_weights(curves: WeightCurves) -> Figure:
     axes[3].set(title="Upper bound, shaded down to the lower", xlabel=style.RADIUS_LABEL, ylabel="Regret")
     axes[3].yaxis.set_major_formatter(PercentFormatter(1))
     _mark_radii(axes[3], curves.used)
-    axes[3].legend()
+    axes[3].locator_params(axis="x", nbins=4)
+    axes[3].legend(frameon=True, edgecolor="none")
     return figure
 
 

@@ -3,7 +3,7 @@
 import math
 import time
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -65,7 +65,8 @@ def run(arguments: Namespace) -> None:
     portfolios = study.portfolios(radii, arguments.tol, share=0.5 if arguments.plot else 1.0)
     if any(portfolio.regret.status == "time_limit" for portfolio in portfolios.values()):
         notice(
-            "the time limit stopped the search; the bounds hold, and a larger --time-limit may narrow them"
+            "the time limit stopped the search; the bounds hold, "
+            "but a larger --time-limit may narrow them and improve the DRRO weights"
         )
     if portfolios["ERM"].weights[-1] > 0.999:
         notice("on this history no portfolio beats cash; try a lower --risk-aversion, or --fully-invested")
@@ -90,7 +91,7 @@ class _Study:
         )
 
     def seconds_left(self) -> float:
-        return max(self.arguments.started + self.arguments.time_limit - time.monotonic(), 0.0)
+        return _until(self.arguments.started + self.arguments.time_limit)
 
     def radii(self) -> dict[str, float]:
         """Return the radius of each policy, spending at most half of the time on validation."""
@@ -116,20 +117,27 @@ class _Study:
         end = time.monotonic() + share * self.seconds_left()
         p, norm = self.arguments.p, self.arguments.norm
         balls = {policy: wdrro.WassersteinBall(self.returns, radii[policy], p, norm) for policy in CRITERIA}
-        # These two are single convex programs, which have no answer to give before they finish.
-        decisions = {
-            policy: wdrro.solve(self.problem, balls[policy], criterion=CRITERIA[policy]).decision
+        rivals = {
+            policy: wdrro.solve(
+                self.problem, balls[policy], criterion=CRITERIA[policy], time_limit=_until(end) / 2
+            )
             for policy in ("ERM", "DRO")
         }
-        portfolios = {}
-        for policy, part in (("ERM", 1 / 5), ("DRO", 1 / 4), ("DRRO", 1.0)):
-            ball, seconds = balls[policy], part * max(end - time.monotonic(), 0.0)
-            if policy in decisions:
-                regret = wdrro.evaluate(self.problem, ball, decisions[policy], tol=tol, time_limit=seconds)
-            else:
-                regret = wdrro.solve(self.problem, ball, tol=tol, time_limit=seconds)
-            portfolios[policy] = self._describe(regret, ball)
-        return portfolios
+        least = wdrro.solve(self.problem, balls["DRRO"], tol=tol, time_limit=0.6 * _until(end))
+        regrets = {"DRRO": least}
+        for policy, part in (("ERM", 0.5), ("DRO", 1.0)):
+            seconds = part * _until(end)
+            regret = wdrro.evaluate(
+                self.problem, balls[policy], rivals[policy].decision, tol=tol, time_limit=seconds
+            )
+            if radii[policy] >= radii["DRRO"]:  # no portfolio has less than the least regret
+                lower = min(max(regret.lower_bound, least.lower_bound), regret.upper_bound)
+                regret = replace(regret, lower_bound=lower)
+            if rivals[policy].status == "time_limit":
+                notice(f"{policy} ran out of time at radius {radii[policy]:.4g}; its weights are a stand-in")
+                regret = replace(regret, status="time_limit")
+            regrets[policy] = regret
+        return {policy: self._describe(regrets[policy], balls[policy]) for policy in CRITERIA}
 
     def _describe(self, regret: wdrro.Result, ball: wdrro.WassersteinBall) -> Portfolio:
         risky = regret.decision[:-1]
@@ -139,6 +147,10 @@ class _Study:
         weights = np.append(risky, 1 - risky.sum())
         weights[weights < 1e-7] = 0.0  # the solver's rounding
         return Portfolio(ball.radius, weights / weights.sum(), -float(losses.mean()), float(cvar), regret)
+
+
+def _until(moment: float) -> float:
+    return max(moment - time.monotonic(), 0.0)
 
 
 def _print_holdings(assets: list[str], portfolios: dict[str, Portfolio]) -> None:
@@ -181,7 +193,7 @@ def _print_portfolios(
         f"over {periods} periods.",
         "Regret: the most that knowing the true distribution could add to "
         f"mean - {arguments.risk_aversion:g} x CVaR.",
-        f"It lies between the two bounds, which status 'optimal' says meet within {100 * arguments.tol:g}%.",
+        f"It lies between the bounds shown; 'optimal' means that they meet within {arguments.tol * 100:g}%.",
         *([OWN_BALLS] if arguments.radius is None else []),
     ]
     print_table(rows, text_columns=1, footer=footer)
