@@ -87,6 +87,7 @@ def _run_with_hard_cap(config: Config, name: str) -> dict[str, Any]:
         if not reader.poll(cap):
             return {"capped": True, "verdict": "undecided", "note": f"the row was stopped after {cap:g} s"}
         answer = reader.recv()
+        child.join(_GRACE_SECONDS)  # lets it release its semaphores
     except EOFError:
         raise wdrro.NumericalError(f"the process that ran {name} died") from None
     finally:
