@@ -1,0 +1,149 @@
+import numpy as np
+import pytest
+
+import wdrro
+from tests.solvers.small_instances import small_instance
+from wdrro.solvers.cho_yang.one_dimensional import OneDimensionalSubproblem
+
+NEWSVENDOR = wdrro.newsvendor(0.4, 2, max_order=100, max_demand=100)
+DEMAND = np.clip(np.random.RandomState(0).normal(80, 10, 300), 0, 100)
+
+
+def run(problem, ball, decision=None, **options):
+    if decision is None:
+        result = wdrro.solve(problem, ball, method="cho_yang", **options)
+    else:
+        result = wdrro.evaluate(problem, ball, decision, method="cho_yang", **options)
+    wdrro.verify(problem, ball, result)
+    return result
+
+
+def regrets_on_grid(problem, ball, decision, benchmarks, outcomes):
+    """Return the regret by benchmark and outcome, and the distance by sample and outcome."""
+    points = np.vstack([outcomes, ball.samples])
+    regrets = np.array([problem.loss(decision, points) - problem.loss(beta, points) for beta in benchmarks])
+    return regrets, np.linalg.norm(points - ball.samples[:, None], ball.norm, axis=2)
+
+
+def soft_regret_on_grid(ball, regrets, distances, price):
+    return price * ball.radius + ((regrets[:, None] - price * distances).max(axis=2) @ ball.weights).max()
+
+
+@pytest.mark.parametrize(
+    ("radius", "value", "order", "exact"), [(10, 8.284, 91.8, 8.1636), (30, 16.753, 92.1, 15.9299)]
+)
+def test_reference_values(radius, value, order, exact):
+    result = run(NEWSVENDOR, wdrro.WassersteinBall(DEMAND, radius, p=1))
+    assert result.value == pytest.approx(value, abs=2e-3)
+    assert result.decision[0] == pytest.approx(order, abs=0.1)
+    assert 0.8 * exact < result.lower_bound <= exact + 1e-4 <= result.upper_bound == result.value
+    assert result.status == "bounded"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_one_dimensional_subproblem_equals_brute_force(seed):
+    problem, ball, decision = small_instance(seed, d=1, n=1, pieces=2 + seed % 4, count=4, p=1)
+    grid = regrets_on_grid(problem, ball, decision, np.linspace(-1, 1, 201), np.linspace(-2, 2, 801)[:, None])
+    subproblem = OneDimensionalSubproblem(problem, ball)
+    for price in (0.0, 0.3, 1.0, 10.0):
+        found = subproblem(decision, price, 0.0, np.inf)
+        assert -1e-12 <= found.bound - soft_regret_on_grid(ball, *grid, price) < 0.02
+        assert found.scenario.tangent(decision, price)[0] == pytest.approx(found.bound, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("seed", "solver"),
+    [(0, "highs"), (1, "highs"), (2, "highs"), pytest.param(3, "gurobi", marks=pytest.mark.gurobi)],
+)
+def test_the_two_subproblems_agree(seed, solver):
+    problem, ball, decision = small_instance(seed, d=1, n=1, pieces=3, count=3, p=1)
+    for given in (None, decision):
+        integer = run(problem, ball, given, subproblem="mixed_integer", solver=solver, witnesses=False)
+        direct = run(problem, ball, given, subproblem="one_dimensional", witnesses=False)
+        assert integer.value == pytest.approx(direct.value, rel=2e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize("norm", [1, np.inf])
+def test_two_outcomes_on_a_triangle_against_brute_force(norm):
+    box, ball, decision = small_instance(5, d=1, p=1, norm=norm)
+    triangle = wdrro.Polyhedron([[-1, 0], [0, -1], [1, 1]], [1, 1, 2])
+    problem = wdrro.Problem(box.A, box.B, box.c, decisions=box.decisions, support=triangle)
+    ticks = [np.append(np.linspace(-1, 3, 101), column) for column in ball.samples.T]
+    outcomes = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, 2)
+    grid = regrets_on_grid(
+        problem, ball, decision, np.linspace(-1, 1, 21), outcomes[triangle.contains(outcomes)]
+    )
+    brute = min(soft_regret_on_grid(ball, *grid, price) for price in np.linspace(0, 2, 101))
+    assert run(problem, ball, decision).value == pytest.approx(brute, rel=0.02)
+
+
+@pytest.mark.parametrize(("seed", "norm"), [(0, 1), (1, np.inf)])
+def test_lies_between_the_regret_and_the_ex_post_regret(seed, norm):
+    problem, ball, _ = small_instance(seed, p=1, norm=norm)
+    result = run(problem, ball, tol=1e-3)
+    assert result.lower_bound <= wdrro.solve(problem, ball, method="exact").upper_bound + 1e-7
+    assert wdrro.evaluate(problem, ball, result.decision, method="exact").lower_bound <= result.value + 1e-6
+    assert result.value <= wdrro.solve(problem, ball, criterion="ex_post_regret").value * 1.001
+
+
+def test_decisions_with_an_equality():
+    box, ball, _ = small_instance(2, n=1, p=1)
+    segment = wdrro.Polyhedron([[1, 1], [-1, -1], [-1, 0], [0, -1]], [1, -1, 0, 0])
+    pair = wdrro.Problem(box.A, box.B, box.c, decisions=segment, support=box.support)
+    single = wdrro.Problem(
+        box.A,
+        box.B[:, 0] - box.B[:, 1],
+        box.c + box.B[:, 1],
+        decisions=wdrro.Polyhedron.box(0, 1),
+        support=box.support,
+    )
+    assert run(pair, ball).value == pytest.approx(run(single, ball).value, rel=3e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize("radius", [0, 100, 1e9])
+def test_exact_at_radius_zero_and_from_the_diameter_on(radius):
+    ball = wdrro.WassersteinBall(DEMAND[:20], radius, p=1)
+    result = run(NEWSVENDOR, ball, [70])
+    assert result.value == pytest.approx(wdrro.evaluate(NEWSVENDOR, ball, [70]).value, rel=1e-4)
+    assert result.status == "optimal"
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_units_do_not_matter(unit):
+    problem = wdrro.newsvendor(0.4, 2, max_order=100 * unit, max_demand=100 * unit)
+    scaled = run(problem, wdrro.WassersteinBall(unit * DEMAND[:20], 10 * unit, p=1))
+    plain = run(NEWSVENDOR, wdrro.WassersteinBall(DEMAND[:20], 10, p=1), witnesses=False)
+    assert scaled.value / unit == pytest.approx(plain.value, rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("subproblem", "seconds"), [("one_dimensional", 0), ("mixed_integer", 0), ("mixed_integer", 1)]
+)
+def test_bounds_hold_at_the_time_limit(subproblem, seconds):
+    ball = wdrro.WassersteinBall(DEMAND, 30, p=1)
+    result = run(NEWSVENDOR, ball, subproblem=subproblem, time_limit=seconds)
+    assert result.status == "time_limit"
+    assert result.lower_bound <= wdrro.solve(NEWSVENDOR, ball).value
+    assert wdrro.evaluate(NEWSVENDOR, ball, result.decision).value <= result.upper_bound < np.inf
+
+
+@pytest.mark.parametrize(
+    ("instance", "options", "message"),
+    [
+        (small_instance(0, p=2, norm=1), {}, "needs p=1; otherwise use method='exact'"),
+        (small_instance(0, p=1, norm=2), {}, "norm=1 or norm=inf"),
+        (small_instance(0, p=1, norm=1, bilinear=True), {}, "without bilinear terms"),
+        (small_instance(0, p=1, norm=1), {"subproblem": "one_dimensional"}, "one decision variable"),
+        (small_instance(0, p=1, norm=1), {"subproblem": "grid"}, "unknown subproblem 'grid'"),
+        (small_instance(0, p=1, norm=1), {"solver": "clarabel"}, "solver='highs' or 'gurobi'"),
+    ],
+)
+def test_what_it_cannot_serve_is_named(instance, options, message):
+    with pytest.raises(wdrro.InputError, match=message):
+        run(*instance, **options)
+
+
+@pytest.mark.parametrize(("cap", "name"), [("max_order", "support"), ("max_demand", "decision set")])
+def test_unbounded_sets_are_refused(cap, name):
+    with pytest.raises(wdrro.InputError, match=f"needs a bounded {name}"):
+        run(wdrro.newsvendor(0.4, 2, **{cap: 100}), wdrro.WassersteinBall(DEMAND, 1, p=1))

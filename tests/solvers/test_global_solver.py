@@ -1,0 +1,170 @@
+import importlib.util
+import time
+from functools import partial
+
+import numpy as np
+import pytest
+
+import wdrro
+from tests.solvers.small_instances import small_instance
+from wdrro.model.task import Task
+from wdrro.solvers import pyomo_backend
+from wdrro.solvers.global_solver import danskin_subgradient
+from wdrro.solvers.global_solver.localization import Localization
+
+GUROBI = pytest.param("gurobi", marks=pytest.mark.gurobi)
+both_solvers = pytest.mark.parametrize("solver", [GUROBI, "scip"])
+TWO_ITEMS = wdrro.two_item_newsvendor([6, 6], [20, 7], 0.1)
+
+
+@pytest.fixture(autouse=True)
+def one_gurobi_thread(monkeypatch):
+    options = pyomo_backend._OPTIONS
+    monkeypatch.setitem(options, "gurobi", options.get("gurobi", {}) | {"Threads": 1})
+
+
+def two_item_ball(count):
+    return wdrro.WassersteinBall(np.random.RandomState(0).normal([32.5, 40], [8.75, 5], (count, 2)), 5)
+
+
+def run(problem, ball, decision=None, method="global_solver", tol=1e-3, **options):
+    if decision is None:
+        result = wdrro.solve(problem, ball, method=method, tol=tol, **options)
+    else:
+        result = wdrro.evaluate(problem, ball, decision, method=method, tol=tol, **options)
+    wdrro.verify(problem, ball, result)
+    return result
+
+
+def assert_agrees_with_exact(problem, ball, decision=None, *, solver, tol=1e-3):
+    """Both intervals close, and they overlap."""
+    ours, theirs = (
+        run(problem, ball, decision, "exact", 1e-4),
+        run(problem, ball, decision, tol=tol, solver=solver),
+    )
+    assert ours.status == theirs.status == "optimal"
+    rounding = 1e-5 * ours.upper_bound + 1e-9
+    assert ours.lower_bound <= theirs.upper_bound + rounding
+    assert theirs.lower_bound <= ours.upper_bound + rounding
+    return theirs
+
+
+@both_solvers
+@pytest.mark.parametrize("seed", [5, 6, 15])
+def test_branch_and_bound_agrees_where_the_relaxation_is_not_tight(seed, solver):
+    instance = small_instance(seed)
+    result = assert_agrees_with_exact(*instance, solver=solver)
+    assert run(*instance, method="relaxation").value > 1.05 * result.upper_bound
+
+
+@both_solvers
+@pytest.mark.parametrize("seed", [1, 3])
+def test_branch_and_bound_agrees_with_bilinear_terms(seed, solver):
+    assert_agrees_with_exact(*small_instance(seed, count=2, bilinear=True), solver=solver)
+
+
+@both_solvers
+@pytest.mark.parametrize(("p", "norm"), [(1, 1), (1, 2), (1, np.inf), (1.5, 2), (2, 1), (3, np.inf), (2, 3)])
+def test_every_order_and_norm(p, norm, solver):
+    assert_agrees_with_exact(*small_instance(4, pieces=2, count=2, p=p, norm=norm), solver=solver)
+
+
+@both_solvers
+def test_bisection_finds_the_newsvendor_order_without_caps(solver):
+    problem, ball = wdrro.newsvendor(0.4, 2), wdrro.WassersteinBall([40, 47], 5)
+    result = assert_agrees_with_exact(problem, ball, solver=solver)
+    assert result.decision == pytest.approx(wdrro.solve(problem, ball).decision, abs=0.05)
+
+
+@both_solvers
+def test_cutting_planes_for_two_items(solver):
+    assert_agrees_with_exact(TWO_ITEMS, two_item_ball(1), solver=solver, tol=1e-2)
+
+
+@both_solvers
+def test_fully_invested_portfolio(solver):
+    problem = wdrro.mean_cvar(2, alpha=0.5, risk_aversion=1, riskless_return=None)
+    assert_agrees_with_exact(problem, wdrro.WassersteinBall([[0.01, 0.02]], 0.02), solver=solver, tol=2e-2)
+
+
+@both_solvers
+def test_one_asset_where_a_tight_feasibility_tolerance_misled_gurobi(solver):
+    returns = np.random.RandomState(0).normal(0.04, 0.03, 19)[16:]
+    problem = wdrro.mean_cvar(1, alpha=0.8, risk_aversion=10)
+    assert_agrees_with_exact(
+        problem, wdrro.WassersteinBall(returns, 0.05), [0.33817063, -0.02117802], solver=solver
+    )
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_units_do_not_matter(unit):
+    ball = wdrro.WassersteinBall(unit * np.array([40, 47]), 5 * unit)
+    assert_agrees_with_exact(wdrro.newsvendor(0.4, 2), ball, [42 * unit], solver="scip")
+
+
+@pytest.mark.parametrize("decision", [None, [30, 30]])
+def test_radius_zero(decision):
+    assert_agrees_with_exact(TWO_ITEMS, two_item_ball(3).with_radius(0), decision, solver="scip")
+
+
+def test_danskin_subgradient_gives_a_tangent_below_the_regret():
+    problem, ball, decision = small_instance(1, count=2, bilinear=True)
+    here = run(problem, ball, decision, "exact")
+    slope = danskin_subgradient(problem, decision, here.worst_cases[0])
+    for step in 0.05 * np.vstack([np.eye(2), -np.eye(2)]):
+        assert run(problem, ball, decision + step, "exact").upper_bound >= here.lower_bound + slope @ step
+
+
+def test_centers_bisect_an_interval_and_respect_equalities():
+    interval = Localization(wdrro.Polyhedron.box(0, 8))
+    interval.add_tangent(np.array([4.0]), 1.0, np.array([-3.0]))
+    assert interval.center(1.0) == pytest.approx([6])
+    assert interval.center(-12.0) is None
+    simplex = wdrro.Polyhedron(np.vstack([-np.eye(3), np.ones(3), -np.ones(3)]), [0, 0, 0, 1, -1])
+    assert Localization(simplex).center(0.0) == pytest.approx(np.full(3, 1 / 3))
+
+
+@pytest.mark.parametrize(("decision", "seconds"), [(None, 0), ([36, 38], 0), (None, 2)])
+def test_bounds_hold_at_the_time_limit(decision, seconds):
+    ball = two_item_ball(60)
+    result = run(TWO_ITEMS, ball, decision, solver="scip", time_limit=seconds)
+    assert result.status == "time_limit"
+    assert result.lower_bound <= run(TWO_ITEMS, ball, decision, "exact").upper_bound
+    assert run(TWO_ITEMS, ball, result.decision, "exact").lower_bound <= result.upper_bound < np.inf
+
+
+def test_a_solver_that_ignores_its_limit_is_stopped(monkeypatch):
+    monkeypatch.setattr(pyomo_backend, "_GRACE_SECONDS", 0.0)
+    task = Task(TWO_ITEMS, two_item_ball(1), solver="scip")
+    with pyomo_backend.Backend(task, ("scip",), "nothing") as backend:
+        maximum = backend.maximize(partial(time.sleep, 3600), 0.0, time.monotonic() + 0.2)
+    assert maximum == pyomo_backend.Maximum(np.inf, None, timed_out=True)
+
+
+@pytest.mark.gurobi
+def test_a_model_too_large_for_the_licence_names_the_free_alternatives():
+    from pyomo.contrib.solver.common.base import Availability
+
+    if pyomo_backend.SolverFactory("gurobi_persistent").available() != Availability.LimitedLicense:
+        pytest.skip("this Gurobi licence has no size limit")
+    with pytest.raises(wdrro.SolverUnavailableError, match=r"too large.*method='exact'.*solver='scip'"):
+        run(TWO_ITEMS, two_item_ball(10), [36, 38], solver="gurobi")
+
+
+def test_a_missing_solver_says_what_to_install(monkeypatch):
+    find_spec = importlib.util.find_spec
+    monkeypatch.setattr(
+        importlib.util, "find_spec", lambda name: None if name == "gurobipy" else find_spec(name)
+    )
+    with pytest.raises(wdrro.SolverUnavailableError, match="pip install gurobipy, or use method='exact'"):
+        run(TWO_ITEMS, two_item_ball(1), [36, 38], solver="gurobi")
+    assert run(TWO_ITEMS, two_item_ball(1), [36, 38]).status == "optimal"  # SCIP steps in
+
+
+def test_what_it_cannot_serve_is_named():
+    with pytest.raises(wdrro.InputError, match="solver='gurobi' or 'scip'"):
+        run(*small_instance(0), solver="highs")
+    with pytest.raises(wdrro.InputError, match="simple fractions"):
+        run(*small_instance(0, p=np.pi))
+    with pytest.raises(wdrro.InputError, match="needs polyhedra"):
+        run(wdrro.Problem([1], [1], [0], decisions=wdrro.NormBall([0], 1)), wdrro.WassersteinBall([0], 1))

@@ -1,0 +1,38 @@
+"""What a subproblem returns: a benchmark, and where each sample moves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdrro.model.arrays import Array, row_norms
+from wdrro.model.ball import WassersteinBall
+from wdrro.model.problem import Problem
+
+
+class Scenario:
+    """A convex function of (decision, price) below the soft regret. ``price`` is the paper's lambda."""
+
+    def __init__(self, problem: Problem, ball: WassersteinBall, benchmark: Array, points: Array) -> None:
+        self.benchmark, self.points = benchmark, points
+        self._problem, self._weights = problem, ball.weights
+        self._benchmark_loss = float(ball.weights @ problem.pieces(benchmark, points).max(axis=1))
+        self._unspent = ball.radius - float(ball.weights @ row_norms(points - ball.samples, ball.norm))
+
+    def tangent(self, decision: Array, price: float) -> tuple[float, Array]:
+        """Return the value, and a subgradient in the decision followed by the price."""
+        pieces = self._problem.pieces(decision, self.points)
+        value = float(self._weights @ pieces.max(axis=1)) - self._benchmark_loss + price * self._unspent
+        return value, np.append(self._weights @ self._problem.B[pieces.argmax(axis=1)], self._unspent)
+
+
+@dataclass(frozen=True)
+class SoftRegret:
+    """An upper bound on the soft regret, and the best scenario found."""
+
+    bound: float = np.inf
+    scenario: Scenario | None = None
+
+
+# (decision, price, absolute gap, deadline) -> soft regret
+Subproblem = Callable[[Array, float, float, float], SoftRegret]
