@@ -16,6 +16,8 @@ from wdrro.solvers.convex.repair import pull_inside
 
 # A constraint this many units from the center stands in for infinity, and the scaled task leaves it out.
 FAR = 1e8
+# The scaled regret of a decision to evaluate stays below about this size.
+LARGEST_REGRET = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,16 @@ class Scaling:
         radius = min(ball.radius, diameter(problem.support, ball.norm)) if ball.radius else 0.0
         ball = WassersteinBall(ball.samples[kept], radius, ball.p, ball.norm, ball.weights[kept])
         mean, spread = ball.weights @ ball.samples, outcome_scale(problem, ball)
-        center, units, loss_unit = _decision_frame(problem, mean, spread, task.decision)
+        is_certain = radius == 0 and not np.ptp(ball.samples, axis=0).any()
+        center, units, loss_unit = _decision_frame(
+            problem, mean, 0.0 if is_certain else spread, task.decision
+        )
+        excess = _distance_from_optimal(problem, mean, center, units, loss_unit) / LARGEST_REGRET
+        if excess > 1 and not is_certain:  # A decision that is far off needs coarser units.
+            spread *= excess
+            center, units, loss_unit = _decision_frame(problem, mean, spread, task.decision)
+        if is_certain:  # Nothing varies but the decision, so it sets the unit of the outcomes too.
+            spread = loss_unit / (float(np.abs(problem.outcome_slopes(center)).max()) or 1.0)
 
         n = problem.n_outcomes
         at_center = problem.pieces(center, mean[None])[0]
@@ -113,9 +124,9 @@ def _decision_frame(
 ) -> tuple[Array, Array, float]:
     """Return a feasible center, units that each move the loss about as outcomes do, and the loss's unit."""
     region, n = problem.decisions, problem.n_outcomes
-    anchor = _flattest_decision(problem) if decision is None else decision
-    anchor = project(region, anchor[None])[0]
-    if not region.contains(anchor[None], slack=1e-9 * np.abs(anchor).max())[0]:
+    start = _flattest_decision(problem) if decision is None else decision
+    anchor = project(region, start[None])[0]
+    if not region.contains(anchor[None], slack=1e-9 * np.abs([start, anchor]).max())[0]:
         raise InfeasibleError("the decision set is empty; relax its constraints")
     lower, upper = extent(region)
     widths = upper - lower
@@ -129,7 +140,10 @@ def _decision_frame(
     # With bilinear terms, other decisions feel the outcomes more than the anchor may.
     reaches = coupling[coupling > 0] * widths[coupling > 0]
     levels = problem.pieces(anchor, mean[None])[0]
-    own_size = max(loss_unit, float(np.ptp(levels))) or float(coupling.max())
+    # Slopes that cancel at the anchor leave only rounding noise, against which any bound would look far.
+    uncancelled = float(np.abs(problem.A).max()) * spread
+    loss_unit = loss_unit if loss_unit > 1e-12 * uncancelled else 0.0
+    own_size = max(loss_unit, float(np.ptp(levels)), float(coupling.max()), 1e-4 * uncancelled)
     loss_unit = float(reaches[reaches < FAR * own_size].max(initial=loss_unit))
     if loss_unit == 0:
         spans = rates[rates > 0] * widths[rates > 0]
@@ -147,6 +161,18 @@ def _decision_frame(
         free = (coupling == 0) & (widths > 100 * units)
         anchor = _toward_optimum(region, anchor, units * free, slopes / loss_unit, levels / loss_unit)
     return anchor, units, loss_unit
+
+
+def _distance_from_optimal(
+    problem: Problem, mean: Array, center: Array, units: Array, loss_unit: float
+) -> float:
+    """Return the scaled regret of ``center`` at the mean outcome, as far as its pieces lie apart too."""
+    levels = problem.pieces(center, mean[None])[0] / loss_unit
+    if np.ptp(levels) <= LARGEST_REGRET:
+        return 0.0
+    slopes = problem.decision_slopes(mean[None])[0] / loss_unit
+    best = _toward_optimum(problem.decisions, center, units, slopes, levels)
+    return float(min(np.ptp(levels), levels.max() - (levels + slopes @ (best - center)).max()))
 
 
 def _flattest_decision(problem: Problem) -> Array:

@@ -12,10 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from wdrro.model.arrays import Array
+from wdrro.model.errors import InputError
 from wdrro.model.result import Distribution
 from wdrro.model.sets import ConvexSet
-from wdrro.model.task import Task
-from wdrro.solvers.convex.backend import solve_program
+from wdrro.model.task import Answer, Task
+from wdrro.solvers.convex.backend import allowance, solve_program
 from wdrro.solvers.convex.blocks import (
     Constraints,
     Values,
@@ -134,8 +135,8 @@ def play(
     extra: Sequence[cp.Constraint] = (),
     *,
     interruptible: bool = True,
-) -> tuple[Array, float]:
-    """Maximize the plans' total payoff against the given or the best decision. Return it and the value."""
+) -> Answer:
+    """Maximize the plans' total payoff against the given or the best decision, and bound it from above."""
     constraints = [*extra, *(constraint for plan in plans for constraint in plan.constraints)]
     size = len(task.ball.weights)
     payoff = sum(plan.constant for plan in plans)
@@ -147,9 +148,16 @@ def play(
         payoff += gradient @ task.decision
     program = cp.Problem(cp.Maximize(payoff), constraints)
     value = solve_program(program, task, unbounded=unbounded, interruptible=interruptible) / size
+    upper = value + allowance(program, value)
     if task.decision is not None:
-        return task.decision, value
-    return project(task.problem.decisions, np.reshape(constraints[-1].dual_value, (1, -1)))[0], value
+        return Answer(task.decision, value, upper_bound=upper)
+    multipliers = constraints[-1].dual_value
+    if multipliers is None:
+        raise InputError(
+            f"solver {task.solver!r} gives no multipliers for this program; use solver='clarabel'"
+        )
+    decision = project(task.problem.decisions, np.reshape(multipliers, (1, -1)))[0]
+    return Answer(decision, value, upper_bound=upper)
 
 
 def worst_distribution(task: Task, decision: Array, benchmark: Array | None) -> Distribution:

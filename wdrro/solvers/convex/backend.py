@@ -39,7 +39,7 @@ def solve_program(
     The sets of a scaled task are not empty, so a program without an optimum means an infinite criterion,
     and raises ``UnboundedError(unbounded)``. An ``interruptible`` solve raises ``OutOfTime`` at the deadline.
     """
-    outcomes = []
+    outcomes, verdicts = [], 0
     for solver, options in _attempts(program, task.solver):
         if interruptible and task.out_of_time():
             raise OutOfTime
@@ -49,15 +49,24 @@ def solve_program(
         # Clarabel calls a solve inaccurate if it meets only the reduced tolerances, which are ours too.
         if status == cp.OPTIMAL or (status == cp.OPTIMAL_INACCURATE and solver == cp.CLARABEL):
             return float(program.value)
-        if status in _NO_OPTIMUM:
-            raise UnboundedError(unbounded)
+        verdicts += status in _NO_OPTIMUM
+        if verdicts == 2:  # One alone may come from bad conditioning.
+            break
         outcomes.append(f"{solver}: {status}")
+    if verdicts:
+        raise UnboundedError(unbounded)
     if interruptible and task.out_of_time():
         raise OutOfTime
     raise NumericalError(
         f"the convex solver did not reach its accuracy ({', '.join(dict.fromkeys(outcomes))}); "
         "try another solver=, or p and norm nearer to 1 or 2"
     )
+
+
+def allowance(program: cp.Problem, value: float) -> float:
+    """Return how far the ``value`` of a solved program is moved outward to serve as a bound."""
+    accuracy = 1e-9 if program.solver_stats.solver_name == cp.HIGHS else 1e-8
+    return (accuracy if program.status == cp.OPTIMAL else 1e-6) * max(abs(value), 1.0)
 
 
 def _run(program: cp.Problem, solver: str, options: dict[str, Any]) -> str:
@@ -73,12 +82,28 @@ def _run(program: cp.Problem, solver: str, options: dict[str, Any]) -> str:
                 f"solver {solver.lower()!r} cannot take the cones that this p, norm or norm ball needs; "
                 "use solver='clarabel'"
             ) from None
+        if solver == cp.GUROBI:
+            _check_gurobi_licence()
         return "failed"
-    except Exception as error:
-        if type(error).__name__ != "GurobiError":
-            raise
-        raise SolverUnavailableError(f"Gurobi refused ({error}); use solver='clarabel' or 'highs'") from None
+    except Exception:
+        if solver == cp.GUROBI:  # Without any licence, the error comes while the model is built.
+            _check_gurobi_licence()
+        raise
     return str(program.status)
+
+
+def _check_gurobi_licence() -> None:
+    """CVXPY hides why Gurobi failed, so find out whether its licence takes a large model at all."""
+    import gurobipy
+
+    try:
+        with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
+            model.addVars(2001)
+            model.optimize()
+    except gurobipy.GurobiError:
+        raise SolverUnavailableError(
+            "Gurobi's licence is missing, or too small for this program; use solver='clarabel' or 'highs'"
+        ) from None
 
 
 def _attempts(program: cp.Problem, requested: str | None) -> Attempts:

@@ -1,4 +1,4 @@
-"""A local search for the benchmark that makes a decision look worst. NumPy and SciPy only."""
+"""A local search for the benchmark that makes a decision look worst."""
 
 from dataclasses import replace
 
@@ -9,6 +9,7 @@ from wdrro.model.arrays import Array
 from wdrro.model.result import Distribution
 from wdrro.model.sets import Polyhedron
 from wdrro.model.task import Task
+from wdrro.solvers.convex.cuts import cut_value
 from wdrro.solvers.convex.geometry import outer_polyhedron, project
 from wdrro.solvers.convex.rays import ray_distribution
 
@@ -23,14 +24,13 @@ def climb(task: Task, decision: Array, benchmark: Array, stretch: float, rounds:
     def attempt(point: Array) -> tuple[float, Distribution]:
         point = project(task.problem.decisions, point[None])[0]
         case = with_good_benchmark(task, ray_distribution(task, decision, point), point)
-        own, rival = (task.problem.pieces(x, case.atoms).max(axis=1) for x in (decision, case.benchmark))
-        return float(case.weights @ (own - rival)), case
+        return cut_value(task.problem, decision, case), case
 
     value, best = attempt(benchmark)
     for _ in range(rounds):
         if task.out_of_time():
             break
-        tried, case = attempt(decision + stretch * (best.benchmark - decision))
+        tried, case = attempt(decision + stretch * (np.asarray(best.benchmark) - decision))
         if tried > value:
             value, best = tried, case
         else:

@@ -5,11 +5,10 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
 from wdrro.model.result import Distribution
 from wdrro.model.task import Answer, Task
-from wdrro.solvers.convex.backend import OutOfTime, solve_program
+from wdrro.solvers.convex.backend import OutOfTime, allowance, solve_program
 from wdrro.solvers.convex.blocks import column, membership, perspective_at_most, row
 from wdrro.solvers.convex.cuts import NO_MINIMUM, cut_value
 from wdrro.solvers.convex.expected import expected
@@ -31,17 +30,15 @@ def best_case(task: Task) -> Answer:
     scaling = Scaling.of(task)
     task = scaling.task
     try:
-        decision, value, case = best_distribution(task, interruptible=True)
-        attained = cut_value(task.problem, decision, case)
-        answer = Answer(decision, attained, min(value, attained), attained, (case,))
+        answer = best_distribution(task, interruptible=True)
     except OutOfTime:
         answer = sample_loss(task)
         answer = replace(answer, lower_bound=answer.value - largest_change(task, answer.decision))
     return scaling.restore(answer, regret=False)
 
 
-def best_distribution(task: Task, *, interruptible: bool = False) -> tuple[Array, float, Distribution]:
-    """Return the decision, the best case and its distribution for a scaled task.
+def best_distribution(task: Task, *, interruptible: bool = False) -> Answer:
+    """Return the best case of a scaled task, with its distribution.
 
     The loss and the transport cost are convex in the outcome, so splitting a sample never pays.
     """
@@ -68,4 +65,6 @@ def best_distribution(task: Task, *, interruptible: bool = False) -> tuple[Array
     decision = (
         project(problem.decisions, np.asarray(shift.value)[None])[0] if task.decision is None else fixed
     )
-    return decision, value, Distribution(atoms, ball.weights, origins)
+    case = Distribution(atoms, ball.weights, origins)
+    attained = cut_value(problem, decision, case)
+    return Answer(decision, attained, value - allowance(program, value), attained, (case,))

@@ -10,7 +10,7 @@ from wdrro.model.result import Distribution
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron
 from wdrro.model.task import Task
 from wdrro.solvers.convex.adversary import INFINITE_REGRET, Plan, play
-from wdrro.solvers.convex.blocks import Values, norms_at_most
+from wdrro.solvers.convex.blocks import Constraints, Values, norms_at_most
 from wdrro.solvers.convex.geometry import intersect_box, without_redundant_rows
 
 # A center whose term exceeds the optimum by less than this share does not count as violated.
@@ -36,6 +36,7 @@ class CoverProgram:
         self.task, self.axes, self.units = task, axes, units[axes]
         self.centers: list[Array] = []
         self.recovered: list[Distribution] = []  # From the primal solution of the last solve.
+        self.margin = 0.0  # The largest allowance for solver error so far.
         self._terms: dict[int, _Term] = {}
         self._binding: list[int] = []
 
@@ -77,7 +78,7 @@ class CoverProgram:
             self._plan(self.task, index, radius, 1.0 if single else masses[k])
             for k, index in enumerate(active)
         ]
-        decision, value = play(self.task, plans, INFINITE_REGRET, [] if single else [cp.sum(masses) == 1])
+        decision, value = self._play(self.task, plans, [] if single else [cp.sum(masses) == 1])
         shares = np.ones(1) if single else np.asarray(masses.value)
         self._terms |= dict.fromkeys(active, _Term(decision, radius, value))
         self._binding = [index for index, share in zip(active, shares, strict=True) if share > 1e-5]
@@ -94,9 +95,14 @@ class CoverProgram:
             if bound <= limit:
                 return bound
         task = replace(self.task, decision=decision)
-        value = play(task, [self._plan(task, index, radius, 1.0)], INFINITE_REGRET)[1]
+        value = self._play(task, [self._plan(task, index, radius, 1.0)], [])[1]
         self._terms[index] = _Term(decision, radius, value)
         return value
+
+    def _play(self, task: Task, plans: list[Plan], extra: Constraints) -> tuple[Array, float]:
+        answer = play(task, plans, INFINITE_REGRET, extra)
+        self.margin = max(self.margin, answer.upper_bound - answer.value)
+        return answer.decision, answer.value
 
     def _largest_rise(self, old: Array, new: Array) -> float:
         """Bound how much any plan's payoff grows from one decision to another."""
@@ -110,8 +116,8 @@ class CoverProgram:
         offsets = self._offsets(center, radius)
         plan = Plan(task, mass)
         shifts = plan.subtract_relaxed_benchmark(center, without_redundant_rows(offsets))
-        farthest = row_norms(np.abs(offsets.outer_box()).max(axis=0)[self.axes] * self.units, norm)
-        if farthest > radius * (1 + 1e-12):
+        farthest = np.abs(offsets.outer_box()).max(axis=0)[self.axes] * self.units
+        if np.isinf(farthest).any() or row_norms(farthest, norm) > radius * (1 + 1e-12):
             unit = self.units.max()
             local = shifts[:, self.axes] @ np.diag(self.units / unit)
             plan.constraints += norms_at_most(local, norm, radius / unit * plan.shares)

@@ -1,4 +1,4 @@
-"""The functions ``theta -> E_P loss(theta) - E_P loss(benchmark)`` that distributions give, and their minimum."""
+"""The cut ``theta -> E_P loss(theta) - E_P loss(benchmark)`` of a distribution, and minimizing over cuts."""
 
 from collections.abc import Sequence
 
@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from wdrro.model.arrays import Array, IndexArray
-from wdrro.model.errors import UnboundedError
+from wdrro.model.errors import NumericalError, UnboundedError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution
-from wdrro.model.task import Task
-from wdrro.solvers.convex.backend import solve_program
+from wdrro.model.sets import NormBall
+from wdrro.model.task import Answer, Task
+from wdrro.solvers.convex.backend import allowance, solve_program
 from wdrro.solvers.convex.blocks import membership
 from wdrro.solvers.convex.geometry import project
 
@@ -33,14 +34,24 @@ def cut_value(problem: Problem, decision: Array, case: Distribution) -> float:
     return expected_loss(problem, decision, case) - _benchmark_loss(problem, case)
 
 
-def certified_bound(task: Task, cases: Sequence[Distribution]) -> float:
-    """Return the lower bound that the distributions prove for a scaled task."""
-    if task.decision is not None:
-        return max(cut_value(task.problem, task.decision, case) for case in cases)
-    try:
-        return minimize_cuts(task, cases)[1]
-    except UnboundedError:
-        return -np.inf
+def certified(task: Task, answer: Answer, case: Distribution) -> Answer:
+    """Add to the answer of an exact program the lower bound that its worst ``case`` proves."""
+    lower = attained = cut_value(task.problem, answer.decision, case)
+    if task.decision is None:
+        try:
+            lower = min(attained, minimize_cuts(task, [case], probes=[answer.decision])[1])
+        except UnboundedError:
+            lower = -np.inf
+    return with_worst_cases(task, answer, lower, (case,))
+
+
+def with_worst_cases(task: Task, answer: Answer, lower: float, cases: tuple[Distribution, ...]) -> Answer:
+    """Attach distributions to a solver's maximum, and raise it to any value that they attain."""
+    excess = max(cut_value(task.problem, answer.decision, case) for case in cases) - answer.value
+    if excess > 1e-5 * max(abs(answer.value), 1.0):
+        raise NumericalError("the convex solver's optimum is beaten by its own solution; try another solver=")
+    excess = max(excess, 0.0)
+    return Answer(answer.decision, answer.value + excess, lower, answer.upper_bound + excess, cases)
 
 
 def minimize_cuts(
@@ -105,7 +116,10 @@ def _minimize(
         totals @ losses + (np.bincount(owners, masses * tops) - references) <= largest,
         *membership(problem.decisions, decision),
     ]
-    bound = solve_program(cp.Problem(cp.Minimize(largest), constraints), task, unbounded=unbounded)
+    program = cp.Problem(cp.Minimize(largest), constraints)
+    bound = solve_program(program, task, unbounded=unbounded)
+    if isinstance(problem.decisions, NormBall):  # An interior point stops just short of the minimum.
+        bound -= allowance(program, bound)
     return project(problem.decisions, np.asarray(decision.value)[None])[0], bound
 
 

@@ -9,13 +9,13 @@ from wdrro.model.problem import Problem
 from wdrro.model.task import Answer, Task
 from wdrro.solvers.convex.adversary import INFINITE_REGRET, Plan, play
 from wdrro.solvers.convex.backend import OutOfTime
-from wdrro.solvers.convex.cuts import certified_bound
+from wdrro.solvers.convex.cuts import certified
 from wdrro.solvers.convex.sample_bounds import sample_regret
 from wdrro.solvers.scaling import Scaling
 
 
 def ex_post_regret(task: Task) -> Answer:
-    """Minimize or evaluate ``sup over P in the ball of E_P [loss(theta, X) - min over beta of loss(beta, X)]``."""
+    """Minimize or evaluate ``sup over P in the ball of E_P [loss(theta, X) - min_beta loss(beta, X)]``."""
     refuse_bilinear(task.problem, "ex_post_regret")
     scaling = Scaling.of(task)
     return scaling.restore(hindsight_regret(scaling.task, Plan(scaling.task), INFINITE_REGRET), regret=True)
@@ -25,14 +25,13 @@ def hindsight_regret(task: Task, plan: Plan, unbounded: str) -> Answer:
     """Solve a scaled task in which every atom of the plan has a benchmark of its own."""
     benchmarks = plan.subtract_free_benchmarks(np.zeros(task.problem.n_decisions), task.problem.decisions)
     try:
-        decision, value = play(task, [plan], unbounded)
+        answer = play(task, [plan], unbounded)
     except OutOfTime:
         answer = sample_regret(task)
         sample = answer.worst_cases[0]
         sample = replace(sample, benchmark=np.tile(np.asarray(sample.benchmark), (len(sample.atoms), 1)))
         return Answer(answer.decision, np.inf, answer.lower_bound, np.inf, (sample,), timed_out=True)
-    cases = (plan.distribution(benchmarks),)
-    return Answer(decision, value, certified_bound(task, cases), value, cases)
+    return certified(task, answer, plan.distribution(benchmarks))
 
 
 def refuse_bilinear(problem: Problem, criterion: str) -> None:

@@ -14,13 +14,15 @@ from wdrro.solvers.scaling import Scaling
 
 def expected(task: Task) -> Answer:
     """Minimize or evaluate the average loss on the samples."""
-    decision, sample = task.decision, sample_distribution(task.ball)
+    decision, sample, gap = task.decision, sample_distribution(task.ball), 0.0
     if decision is None:
         scaling = Scaling.of(replace(task, ball=task.ball.with_radius(0)))
-        best = best_decision(scaling.task, scaling.task.ball.samples, scaling.task.ball.weights)
+        scaled_sample = sample_distribution(scaling.task.ball)
+        best, bound = minimize_cuts(scaling.task, [scaled_sample])
+        gap = scaling.loss_unit * (cut_value(scaling.task.problem, best, scaled_sample) - bound)
         decision = scaling.restore(Answer(best, 0.0), regret=False).decision
     value = cut_value(task.problem, decision, sample)
-    return Answer(decision, value, value, value, (sample,))
+    return Answer(decision, value, value - max(gap, 0.0), value, (sample,))
 
 
 def best_decision(task: Task, atoms: Array, weights: Array, unbounded: str = NO_MINIMUM) -> Array:

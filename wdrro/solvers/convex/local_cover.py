@@ -43,13 +43,15 @@ def local_cover(
     centers: ArrayLike | None = None,
     refinements: int = 0,
     covering_radius: float | None = None,
+    witnesses: bool = True,
 ) -> Answer:
     """Minimize or evaluate Lemma 4's program, which lets the benchmark vary only near each of ``centers``.
 
     The default centers are the ERM decision and the best decisions under its worst and best case. Each of
     the ``refinements`` adds the same three for the latest decision. ``covering_radius`` is the paper's rho;
     by default it is a radius that provably covers the decision set. The upper bound adds the error term
-    ``L_D * rho * delta``, and is infinite for a radius that is not proved to cover.
+    ``L_D * rho * delta``, and is infinite for a radius that is not proved to cover. ``witnesses=False``
+    skips the search for real distributions, which leaves the lower bound at 0.
     """
     cover = LocalCover(task, centers, covering_radius)
     cover.refine(refinements)
@@ -58,8 +60,11 @@ def local_cover(
         return scaling.restore(sample_regret(scaling.task), regret=True)
     last = cover.steps[-1]
     decision = scaling.to_scaled(last.decision)
-    lower, cases = regret_witnesses(scaling.task, decision, cover.extremes + cover.program.recovered)
-    answer = scaling.restore(Answer(decision, 0.0, lower, worst_cases=cases), regret=True)
+    answer = Answer(decision, 0.0, lower_bound=0.0)
+    if witnesses:
+        lower, cases = regret_witnesses(scaling.task, decision, cover.extremes + cover.program.recovered)
+        answer = replace(answer, lower_bound=lower, worst_cases=cases)
+    answer = scaling.restore(answer, regret=True)
     return replace(answer, value=last.value, upper_bound=last.upper_bound, timed_out=task.out_of_time())
 
 
@@ -94,8 +99,8 @@ class LocalCover:
         lower, upper = extent(task.problem.decisions)
         if self.given_radius is None and not np.isfinite(upper - lower)[self.axes].all():
             raise InputError(
-                "the local cover needs bounds on the decision variables that multiply the outcome; bound them, "
-                "or pass covering_radius= for a value that is no upper bound"
+                "the local cover needs bounds on the decision variables that multiply the outcome; "
+                "bound them, or pass covering_radius= for a value that is no upper bound"
             )
         with suppress(OutOfTime):
             seen = None
@@ -115,7 +120,7 @@ class LocalCover:
         task = self.scaling.task
         if task.out_of_time():
             raise OutOfTime
-        best = best_distribution(replace(task, decision=decision), interruptible=True)[2]
+        best = best_distribution(replace(task, decision=decision), interruptible=True).worst_cases[0]
         self.extremes = [worst_distribution(task, decision, None), best]
         self.program.add(project(task.problem.decisions, decision[None])[0])
         for case in self.extremes:
@@ -128,9 +133,9 @@ class LocalCover:
         self._proven_radius = min(self._proven_radius, bound)
         radius = self._proven_radius if self.given_radius is None else self.given_radius
         decision, value = self.program.solve(radius)
-        value *= scaling.loss_unit
+        value, margin = scaling.loss_unit * value, scaling.loss_unit * self.program.margin
         error = np.abs(self.problem.D).max() * radius * ball.radius * scaling.outcome_unit
-        upper = value + error if radius >= self._proven_radius * (1 - 1e-9) else np.inf
+        upper = value + error + margin if radius >= self._proven_radius * (1 - 1e-9) else np.inf
         self.steps.append(CoverStep(centers, radius, scaling.to_original(decision), value, upper))
         return decision
 
@@ -152,7 +157,8 @@ def _checked_centers(problem: Problem, centers: ArrayLike) -> Array:
         rows = np.column_stack([rows, np.zeros(len(rows))])  # A center's threshold plays no part.
     if rows.shape[1] != problem.n_decisions:
         raise InputError(
-            f"centers must have one row per center and {problem.n_decisions} column(s), got shape {np.shape(centers)}"
+            f"centers must have one row per center and {problem.n_decisions} column(s), "
+            f"got shape {np.shape(centers)}"
         )
     inside = problem.decisions.contains(rows, slack=1e-7 * np.abs(rows).max())
     if not inside.all():

@@ -16,7 +16,7 @@ from wdrro.solvers.convex.repair import HORIZON, pull_inside, sample_distributio
 
 
 def ray_distribution(task: Task, decision: Array, benchmark: Array) -> Distribution:
-    """Return a distribution with a large regret against ``benchmark``, for a scaled task of positive radius."""
+    """Return a distribution with a large regret against ``benchmark``. The task is scaled, its radius > 0."""
     problem, ball = task.problem, task.ball
     own, rival = problem.pieces(decision, ball.samples), problem.pieces(benchmark, ball.samples)
     rival_slopes = problem.outcome_slopes(benchmark)

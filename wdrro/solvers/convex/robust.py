@@ -1,16 +1,17 @@
 """Robust optimization and robust regret, which use the support alone (Section 4)."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import NumericalError, UnboundedError
-from wdrro.model.task import Answer, Task, outcome_scale
+from wdrro.model.task import Answer, Task, allowed_gap, loss_scale, outcome_scale
 from wdrro.solvers.convex.adversary import Plan, play
 from wdrro.solvers.convex.backend import OutOfTime
-from wdrro.solvers.convex.cuts import certified_bound
+from wdrro.solvers.convex.cuts import certified
 from wdrro.solvers.convex.ex_post import hindsight_regret, refuse_bilinear
 from wdrro.solvers.convex.geometry import extent
 from wdrro.solvers.convex.sample_bounds import sample_loss
@@ -33,11 +34,10 @@ def robust_regret(task: Task) -> Answer:
 def _largest_loss(task: Task) -> Answer:
     plan = Plan(task, in_ball=False)
     try:
-        decision, value = play(task, [plan], _UNBOUNDED.format("largest loss"))
+        answer = play(task, [plan], _UNBOUNDED.format("largest loss"))
     except OutOfTime:
         return replace(sample_loss(task), value=np.inf, upper_bound=np.inf)
-    cases = (plan.distribution(),)
-    return Answer(decision, value, certified_bound(task, cases), value, cases)
+    return certified(task, answer, plan.distribution())
 
 
 def _largest_regret(task: Task) -> Answer:
@@ -45,21 +45,19 @@ def _largest_regret(task: Task) -> Answer:
 
 
 def _over_support(task: Task, method: Callable[[Task], Answer], regret: bool) -> Answer:
-    """Solve at the scale of the support's near sides, and of its far sides only if they turn out to matter."""
+    """Solve at the scale of the support's near sides, and of its far sides only if those matter."""
     problem, ball = task.problem, task.ball
     reaches = np.abs(np.array(extent(problem.support)) - ball.weights @ ball.samples)
     spread = outcome_scale(problem, ball.with_radius(0))
     near = float(reaches[reaches < 1e4 * spread].max(initial=0.0))
     far = float(reaches[np.isfinite(reaches)].max(initial=0.0))
     if far > near:
-        try:
+        with suppress(UnboundedError, NumericalError):
             answer = _at_scale(task, near, method, regret)
-            if answer.timed_out or answer.upper_bound - answer.lower_bound <= 1e-6 * abs(answer.value):
+            scale = loss_scale(problem, ball.with_radius(near), answer.decision)
+            gap = answer.upper_bound - answer.lower_bound
+            if answer.timed_out or gap <= allowed_gap(answer.value, task.tol, scale):
                 return answer
-            if abs(answer.value) < 1e-6 * far * np.abs(problem.outcome_slopes(answer.decision)).max():
-                return answer
-        except (UnboundedError, NumericalError):
-            pass
     return _at_scale(task, far, method, regret)
 
 

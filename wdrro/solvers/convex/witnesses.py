@@ -68,7 +68,7 @@ def _leaders(task: Task, decision: Array, cases: list[Distribution], count: int)
     """Return the largest cuts at ``decision``, one for each direction in which the benchmarks lie."""
     kept, directions = [], np.zeros((0, len(decision)))
     for case in sorted(cases, key=lambda case: -cut_value(task.problem, decision, case)):
-        step = case.benchmark - decision
+        step = np.asarray(case.benchmark) - decision
         step = step / (np.linalg.norm(step) or 1.0)
         if np.all(directions @ step < 0.98):
             kept.append(case)
@@ -77,7 +77,7 @@ def _leaders(task: Task, decision: Array, cases: list[Distribution], count: int)
 
 
 def _polish(task: Task, decision: Array, case: Distribution) -> Distribution:
-    """Replace the distribution, then the benchmark, by the best. If the solver fails, ``case`` still holds."""
+    """Optimize the distribution, then the benchmark. If the solver fails, ``case`` still holds."""
     if not task.out_of_time():
         with suppress(NumericalError):
             found = worst_distribution(task, decision, case.benchmark)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from wdrro.model.task import Answer, Task
 from wdrro.solvers.convex.adversary import Plan, play
 from wdrro.solvers.convex.backend import OutOfTime
-from wdrro.solvers.convex.cuts import NO_MINIMUM, certified_bound
+from wdrro.solvers.convex.cuts import NO_MINIMUM, certified
 from wdrro.solvers.convex.expected import expected
 from wdrro.solvers.convex.sample_bounds import largest_change, sample_loss
 from wdrro.solvers.scaling import Scaling
@@ -19,9 +19,7 @@ def worst_case(task: Task) -> Answer:
     task = scaling.task
     plan = Plan(task)
     try:
-        decision, value = play(task, [plan], NO_MINIMUM)
-        cases = (plan.distribution(),)
-        answer = Answer(decision, value, certified_bound(task, cases), value, cases)
+        answer = certified(task, play(task, [plan], NO_MINIMUM), plan.distribution())
     except OutOfTime:
         answer = sample_loss(task)
         upper = answer.value + largest_change(task, answer.decision)
