@@ -66,7 +66,7 @@ def _serve() -> None:
         while True:
             function = pickle.load(sys.stdin.buffer)
             try:
-                reply = (function(), None)
+                reply: tuple[object, Exception | None] = (function(), None)
             except Exception as error:
                 reply = (None, error)
             pickle.dump(reply, replies)

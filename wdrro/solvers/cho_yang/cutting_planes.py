@@ -29,7 +29,8 @@ class Surrogate:
 def minimize_soft_regret(task: Task, subproblem: Subproblem, start: Array, scale: float) -> Surrogate:
     """Alternate between the master and the subproblem on a scaled task. ``scale`` is its loss scale."""
     master = _Master(task)
-    point = best = np.append(start, master.top_price / 2)
+    # At radius 0 the highest price is optimal.
+    point = best = np.append(start, master.top_price / (2 if task.ball.radius else 1))
     lower, upper, stalled = 0.0, np.inf, False
     while not task.out_of_time():
         allowed = max(allowed_gap(lower, task.tol, scale), 10 * _RESOLUTION)
@@ -76,7 +77,7 @@ class _Master:
         """Add a scenario with its tangent at ``point``, and return its value there."""
         self.scenarios.append(scenario)
         value, gradient = scenario.tangent(point[:-1], point[-1])
-        self._add_row(np.append(gradient, -1.0), gradient @ point - value)
+        self._add_row(np.append(gradient, -1.0), float(gradient @ point - value))
         return value
 
     def minimize(self, accuracy: float) -> tuple[Array, float]:
@@ -88,7 +89,7 @@ class _Master:
             value, gradient = max(tangents, key=lambda tangent: tangent[0])
             if value <= level + max(accuracy, _RESOLUTION * (1 + abs(level))):
                 return point, max(level, 0.0)
-            self._add_row(np.append(gradient, -1.0), gradient @ point - value)
+            self._add_row(np.append(gradient, -1.0), float(gradient @ point - value))
 
     def _add_row(self, coefficients: Array, bound: float) -> None:
         self._program.addRow(-np.inf, bound, len(self._columns), self._columns, coefficients)
