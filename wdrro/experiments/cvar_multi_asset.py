@@ -1,0 +1,183 @@
+"""Mean-CVaR with ten risky assets (Section 6.3.2, Figure 12), with an interval on each policy's regret."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wdrro.api import evaluate, solve
+from wdrro.data.samplers import LOWEST_RETURN, factor_model_returns
+from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, value
+from wdrro.model.arrays import Array
+from wdrro.model.ball import WassersteinBall
+from wdrro.model.errors import NumericalError
+from wdrro.model.problem import Problem
+from wdrro.model.result import Distribution, Result
+from wdrro.model.task import allowed_gap, loss_scale
+from wdrro.problems.mean_cvar import mean_cvar
+
+
+@dataclass(frozen=True)
+class Config:
+    n_assets: int = setting("Number of risky assets.", minimum=1)
+    factor_std: float = setting("Standard deviation of the common factor.", minimum=0)
+    mean_step: float = setting("Asset j has this times j as its mean return.")
+    std_step: float = setting("Asset j has this times j as its own standard deviation.", minimum=0)
+    riskless_return: float = setting("Return of cash.", minimum=LOWEST_RETURN)
+    alpha: float = setting("Confidence level of the CVaR.", above=0, below=1)
+    risk_aversion: float = setting("Weight of the CVaR.", minimum=0)
+    n_samples: int = setting("Sample size.", minimum=1)
+    seeds: list[int] = setting("Seeds of the samples. All but the first serve DRO alone.", minimum=0)
+    p: float = setting("Wasserstein order.", minimum=1)
+    norm: float = setting("Ground norm.", minimum=1, allow_infinite=True)
+    radii: list[float] = setting("Radii at which all policies are compared.", above=0)
+    n_dro_radii: int = setting("Points of DRO's finer logarithmic grid over the same range.", minimum=2)
+    refinements: int = setting("Refinement steps of the relaxation's centers.", minimum=0)
+    tol: float = setting("Relative gap at which bounds on a regret count as meeting.", above=0)
+
+
+def dro_path(config: Config, seed: int) -> Tables:
+    problem, ball = _instance(config, seed)
+    rows = []
+    for radius in sorted(
+        {float(f"{x:.4g}") for x in np.geomspace(min(config.radii), max(config.radii), config.n_dro_radii)}
+    ):
+        found = solve(problem, ball.with_radius(radius), criterion="worst_case")
+        rows += [{"seed": seed, "radius": radius, **holding} for holding in _holdings(found.decision)]
+    return {"dro_weights": rows}
+
+
+def compare_policies(config: Config, radius: float) -> Tables:
+    problem, ball = _instance(config, config.seeds[0])
+    ball = ball.with_radius(radius)
+    policies = {
+        "ERM": solve(problem, ball, criterion="expected"),
+        "DRO": solve(problem, ball, criterion="worst_case"),
+        "DRRO relaxation": solve(problem, ball, method="relaxation", refinements=config.refinements),
+    }
+    evidence = {
+        policy: [found, evaluate(problem, ball, found.decision, tol=config.tol)]
+        for policy, found in policies.items()
+    }
+    policies["DRRO"] = solve(
+        problem, ball, tol=config.tol, candidates=[x.decision for x in policies.values()]
+    )
+    evidence["DRRO"] = [policies["DRRO"]]
+    intervals = regret_intervals(problem, evidence)
+
+    regrets, weights = [], []
+    for policy, found in policies.items():
+        row, interval = {"radius": radius, "policy": policy}, intervals[policy]
+        gap = allowed_gap(interval["upper_bound"], config.tol, loss_scale(problem, ball, found.decision))
+        status = "optimal" if interval["width"] <= gap else "bounded"
+        regrets.append(
+            row | {"objective": found.value, "threshold": found.decision[-1], "status": status} | interval
+        )
+        weights += [row | holding for holding in _holdings(found.decision)]
+    return {"regrets": regrets, "weights": weights}
+
+
+def regret_intervals(problem: Problem, evidence: Mapping[str, list[Result]]) -> dict[str, dict[str, float]]:
+    """Return bounds on each policy's regret, given all results that concern its decision.
+
+    Every worst case, whichever policy it was found for, gives every policy a lower bound.
+    """
+    known = {policy: [x for x in results if x.criterion == "regret"] for policy, results in evidence.items()}
+    pool = [case for results in known.values() for x in results for case in x.worst_cases]
+    optimal = max([0.0] + [x.lower_bound for results in known.values() for x in results if x.minimized])
+    intervals = {}
+    for policy, results in known.items():
+        upper = min(x.upper_bound for x in results)
+        lower = max(optimal, _pooled_regret(problem, results[0].decision, pool))
+        if lower > upper + 1e-4 * max(upper, 1e-3):
+            raise NumericalError(f"the bounds on {policy}'s regret cross ({lower:.9g} against {upper:.9g})")
+        intervals[policy] = {
+            "lower_bound": lower,
+            "upper_bound": upper,
+            "width": max(upper - lower, 0.0),
+            "optimal_lower_bound": optimal,
+        }
+    return intervals
+
+
+def _pooled_regret(problem: Problem, decision: Array, pool: Iterable[Distribution]) -> float:
+    cuts = (
+        case.weights @ (problem.loss(decision, case.atoms) - problem.loss(case.benchmark, case.atoms))
+        for case in pool
+        if case.benchmark is not None
+    )
+    return float(max(cuts, default=0.0))
+
+
+def _instance(config: Config, seed: int) -> tuple[Problem, WassersteinBall]:
+    problem = mean_cvar(
+        config.n_assets,
+        alpha=config.alpha,
+        risk_aversion=config.risk_aversion,
+        riskless_return=config.riskless_return,
+    )
+    returns = factor_model_returns(
+        config.n_samples,
+        config.n_assets,
+        seed=seed,
+        factor_std=config.factor_std,
+        mean_step=config.mean_step,
+        std_step=config.std_step,
+    )
+    return problem, WassersteinBall(returns, 0, config.p, config.norm)
+
+
+def _holdings(decision: Array) -> list[dict[str, Any]]:
+    shares = np.append(1 - decision[:-1].sum(), decision[:-1]).clip(0, 1)
+    return [{"asset": asset, "weight": share} for asset, share in enumerate(shares)]
+
+
+_RADIUS = {"radius": key("Wasserstein radius.")}
+_POLICY = {"policy": key('ERM, DRO, DRRO relaxation, or DRRO for the decision of `method="auto"`.')}
+_HOLDING = {
+    "asset": key("0 for the riskless asset, else the risky asset's number."),
+    "weight": tied("Share of wealth.", atol=5e-3),
+}
+
+EXPERIMENT = Experiment(
+    description="Figure 12: mean-CVaR weights for ten assets, and an interval on each policy's regret.",
+    config=Config,
+    smoke={
+        "n_assets": 2,
+        "n_samples": 10,
+        "seeds": [0],
+        "radii": [0.01, 1.0],
+        "n_dro_radii": 5,
+        "refinements": 1,
+        "tol": 1e-2,
+    },
+    cells=lambda config: (
+        [Cell(compare_policies, {"radius": radius}, cost=60) for radius in config.radii]
+        + [Cell(dro_path, {"seed": seed}, cost=2) for seed in config.seeds]
+    ),
+    tables={
+        "weights": Table("Each policy's portfolio, for the first seed.", _RADIUS | _POLICY | _HOLDING),
+        "dro_weights": Table(
+            "DRO's portfolio on its finer grid.", {"seed": key("Seed of the sample.")} | _RADIUS | _HOLDING
+        ),
+        "regrets": Table(
+            "Bounds on each policy's regret. A local search finds them, so they may vary between machines.",
+            _RADIUS
+            | _POLICY
+            | {
+                "objective": tied("Value of the policy's own program.", rtol=1e-2),
+                "threshold": tied("The CVaR threshold tau.", atol=5e-3),
+                "lower_bound": value(
+                    "Largest regret over all worst cases found at this radius.", rtol=0.1, atol=1e-4
+                ),
+                "upper_bound": tied("Smallest valid upper bound known for the decision.", rtol=1e-2),
+                "width": tied("Upper minus lower bound.", rtol=1e-2, atol=1e-4),
+                "status": tied("`optimal` if the bounds meet within the tolerance, else `bounded`."),
+                "optimal_lower_bound": value(
+                    "Lower bound on the regret of any decision.", rtol=0.05, atol=1e-4
+                ),
+            },
+        ),
+    },
+)
