@@ -64,9 +64,9 @@ def _reallocates(rows: pd.DataFrame) -> tuple[str, bool]:
 def _jumps(rows: pd.DataFrame) -> tuple[str, bool]:
     cash = _shares(rows)[0]
     none, everything = cash <= EMPTY, cash >= FULL
-    holds = (
-        none.any() and everything.any() and (none | everything).all() and everything.is_monotonic_increasing
-    )
+    if not (none.any() and everything.any()):
+        return f"riskless share between {cash.min():.3f} and {cash.max():.3f}", False
+    holds = (none | everything).all() and everything.is_monotonic_increasing
     return (
         f"no cash up to radius {cash.index[none].max():g}, all from {cash.index[everything].min():g}",
         holds,

@@ -175,6 +175,8 @@ def _dro_leaves(rows: pd.DataFrame) -> tuple[str, bool]:
     weight = by_radius(rows, "weight").DRO
     full, empty = weight >= FULL, weight <= EMPTY
     holds = full.iloc[0] and empty.iloc[-1] and (full | empty).all() and empty.is_monotonic_increasing
+    if not (full.any() and empty.any()):
+        return f"weight between {abs(weight.min()):.3f} and {abs(weight.max()):.3f}", False
     return f"full up to radius {weight.index[full].max():g}, out from {weight.index[empty].min():g}", holds
 
 
