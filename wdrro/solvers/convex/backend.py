@@ -13,7 +13,7 @@ from wdrro.model.task import Task
 Attempts = list[tuple[str, dict[str, Any]]]
 
 # The simplex method gives exact vertices, but above this many variables an interior point is quicker.
-SIMPLEX_LIMIT = 2500
+SIMPLEX_LIMIT = 1200
 _TIME_OPTIONS = {
     "CLARABEL": "time_limit",
     "HIGHS": "time_limit",

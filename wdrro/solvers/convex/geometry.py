@@ -92,7 +92,10 @@ def project(region: ConvexSet, points: Array) -> Array:
     if region.is_box:
         return points
     for _ in range(4):  # Later passes remove the rounding of a long first step.
-        for index in np.flatnonzero(~region.contains(points)):
+        outside = np.flatnonzero(~region.contains(points))
+        if not len(outside):
+            break
+        for index in outside:
             points[index] = np.clip(points[index] + _shortest_step(region, points[index]), lower, upper)
     return points
 

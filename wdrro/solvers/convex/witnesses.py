@@ -51,7 +51,8 @@ def _least_regret(task: Task, point: Array, cases: list[Distribution]) -> tuple[
     for rounds_left in (2, 1, 0):
         size = max(abs(cut_value(task.problem, point, case)) for case in cases)
         steps = np.vstack([length * size * np.eye(len(point)) for length in (0.1, -0.1, 0.5, -0.5, 3, -3)])
-        point, bound = minimize_cuts(task, cases, probes=[point, *(point + steps)], gap=3e-3 * size)
+        gap = size * (5e-2 if rounds_left else 3e-3)  # Earlier rounds only choose where to search next.
+        point, bound = minimize_cuts(task, cases, probes=[point, *(point + steps)], gap=gap)
         if not rounds_left or task.out_of_time():
             break
         cases = cases + _climb_from(task, point, _leaders(task, point, cases, len(point) + 2), 1.25, 2)
