@@ -7,10 +7,12 @@ from pathlib import Path
 
 import pytest
 
+import wdrro
 from wdrro.cli import main
 from wdrro.report.reference import PAGE, reference_page
 
 ROOT = Path(__file__).parents[1]
+PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
 
 
 def text(page):
@@ -36,7 +38,7 @@ def beside_the_data(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("beside_the_data")
-@pytest.mark.parametrize("page", ["README.md", "docs/extending.md", "docs/experiments.md"])
+@pytest.mark.parametrize("page", [page for page in PAGES if code_blocks(page, "python")])
 def test_the_python_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "tests" / "fixtures" / "version_1" / "results", tmp_path / "results")
     examples = [block for block in code_blocks(page, "python") if not block.startswith("# wdrro/")]
@@ -74,3 +76,26 @@ def test_the_example_experiment_needs_only_new_files(checkout):
 
 def test_the_reference_of_keys_and_columns_is_current():
     assert text(PAGE) == reference_page(), "run: python scripts/reference.py"
+
+
+@pytest.mark.parametrize(("module", "page"), [(wdrro, "docs/api.md"), (wdrro.theory, "docs/theory.md")])
+def test_every_public_name_is_listed(module, page):
+    assert [name for name in module.__all__ if not re.search(rf"`{name}\b", text(page))] == []
+
+
+def test_the_map_of_the_paper_points_at_code_that_exists():
+    entries = re.findall(r"`([\w/]+\.py)(?:::(\w+))?`", text("docs/paper_map.md"))
+    assert len(entries) > 50
+    for path, name in entries:
+        source = text(Path("tests" if "test_" in path else "wdrro", path))
+        assert not name or re.search(rf"(def|class) {name}\b", source), f"{path} has no {name}"
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_files_and_headings(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text(page)):
+        path = (ROOT / page).parent / target if target else ROOT / page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text(path), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", line).lower().replace(" ", "-") for line in headings]
