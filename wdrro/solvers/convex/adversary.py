@@ -85,8 +85,12 @@ class Plan:
             pieces += shifts @ problem.B.T
             if problem.is_bilinear:
                 pieces += cp.multiply(shifts[:, : problem.n_outcomes], self.starts) @ problem.D.T
+        self.subtract_largest(pieces)
+
+    def subtract_largest(self, pieces: cp.Expression) -> None:
+        """Subtract the largest entry of each row: a benchmark's pieces at that atom, times its share."""
         losses = cp.Variable(len(self.starts))
-        self.constraints.append(pieces <= column(losses) @ np.ones((1, problem.n_pieces)))
+        self.constraints.append(pieces <= column(losses) @ np.ones((1, pieces.shape[1])))
         self.constant -= self.weights @ losses
 
     def subtract_free_benchmarks(self, center: Array, offsets: ConvexSet) -> cp.Variable:

@@ -17,6 +17,7 @@ from wdrro.solvers.exact.search import Search
 _MAX_SEARCHES = 100
 _MAX_LOCAL_ROUNDS = 60
 _MAX_RESTARTS = 6
+_SPARE_CUTS_PER_VARIABLE = 12
 # A search is broken off for a new decision once its worst case spans this share of the gap.
 _DECISIVE, _DECISIVE_IF_WIDE = 0.3, 0.1
 
@@ -122,6 +123,7 @@ class _LowerModel:
         minimum = self._master.minimize(0.1 * self.gap(), relative=0.01)
         self.decision, self.lower, self.proving = minimum.decision, minimum.lower_bound, minimum.cuts
         self._rivals = benchmarks_of([*cuts[:1], *minimum.cuts])
+        self._drop_lowest_cuts()
 
     def explore(self, decisions: list[Array]) -> None:
         """Add the worst cases that a multi-start search finds for each decision."""
@@ -140,6 +142,15 @@ class _LowerModel:
             if not cuts:
                 break
             self.add(cuts)
+
+    def _drop_lowest_cuts(self) -> None:
+        """Each cut holds a whole distribution, so only those that prove the bound or come near it stay."""
+        spare = [cut for cut in self.cuts if cut not in (*self.proving, self._instance.sample_cut)]
+        room = _SPARE_CUTS_PER_VARIABLE * len(self.decision)
+        if len(spare) > room:
+            lowest = sorted(spare, key=lambda cut: -cut(self.decision))[room:]
+            self._master.remove(lowest)
+            self.cuts = [cut for cut in self.cuts if cut not in lowest]
 
     def _ascent(self, decision: Array) -> Ascent:
         return Ascent(self._instance, decision, 0.1 * self._slack(), rough=self._effort.multistart)

@@ -1,7 +1,7 @@
 """A regret task made ready for searching: scaled, boxed, and with its ERM solution at hand."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -35,12 +35,14 @@ class Instance:
         self.erm, self._least_loss = best_benchmark(self.region, sample_distribution(ball), start, 0.0)
         self.sample_cut = Cut(problem, sample_distribution(ball, self.erm))
 
-    def oracle(self, decision: Array) -> Oracle:
+    @cached_property
+    def oracle(self) -> Callable[[Array], Oracle]:
+        """The function that gives a decision's oracle."""
         if has_kernel(self.task):
-            return KernelOracle(self.task, decision)
-        from wdrro.solvers.exact.conic_oracle import ConicOracle  # CVXPY is slow to import
+            return partial(KernelOracle, self.task)
+        from wdrro.solvers.exact.conic_oracle import ConicOracle, Programs  # CVXPY is slow to import
 
-        return ConicOracle(self.task, decision)
+        return partial(ConicOracle, Programs(self.task))
 
     def lipschitz_bound(self, decision: Array) -> float:
         """Return an upper bound on the regret that needs no search. It is tight at radius 0."""

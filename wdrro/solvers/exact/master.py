@@ -21,7 +21,9 @@ class Cut:
     def __init__(self, problem: Problem, distribution: Distribution) -> None:
         self.distribution = distribution
         self._problem = problem
-        self._atoms, self._weights = np.array(distribution.atoms, order="C"), np.array(distribution.weights)
+        # Numba would compile the kernel again for arrays that are read-only or not contiguous.
+        self._atoms = np.require(distribution.atoms, requirements="CW")
+        self._weights = np.require(distribution.weights, requirements="CW")
         self._offset = 0.0
         if distribution.benchmark is not None:
             self._offset = self.tangent(distribution.benchmark)[0]
@@ -71,7 +73,14 @@ class Master:
         """Add a cut, starting with its tangent at ``decision``."""
         self.cuts.append(cut)
         value, gradient = cut.tangent(decision)
-        self._add_row(gradient, gradient @ decision - value, cut)
+        self._add_row(gradient, float(gradient @ decision) - value, cut)
+
+    def remove(self, cuts: list[Cut]) -> None:
+        """Forget cuts and their tangents."""
+        rows = np.flatnonzero([owner in cuts for owner in self._owners]).astype(np.int32)
+        self._program.deleteRows(len(rows), rows)
+        self._owners = [owner for owner in self._owners if owner not in cuts]
+        self.cuts = [cut for cut in self.cuts if cut not in cuts]
 
     def minimize(self, accuracy: float, relative: float = 0.0) -> Minimum:
         """Add tangents until the minimum is known within ``accuracy``, or ``relative`` of the first gap."""
@@ -100,7 +109,7 @@ class Master:
         for index in ranking[: len(self._columns)]:
             value, gradient = tangents[index]
             if value > level:
-                self._add_row(gradient, gradient @ point - value, self.cuts[index])
+                self._add_row(gradient, float(gradient @ point) - value, self.cuts[index])
         return tangents[ranking[0]][0]
 
     def _add_row(self, normal: Array, bound: float, owner: Cut | None) -> None:
