@@ -19,6 +19,8 @@ from wdrro.solvers.convex.geometry import project
 NO_MINIMUM = "the loss can be lowered without limit; bound the decisions"
 # Up to this many atoms, one linear program is quicker than a series of smaller ones.
 DIRECT_LIMIT = 400
+# How many of the highest cuts a probe makes exact. The others seldom bind near it.
+PROBED_CUTS = 3
 
 
 def expected_loss(problem: Problem, decision: Array, case: Distribution) -> float:
@@ -74,8 +76,18 @@ def minimize_cuts(
     references = np.array([_benchmark_loss(problem, case) for case in cases])
     singles = np.arange(len(atoms))
     groups = singles if len(atoms) <= DIRECT_LIMIT else owners
+
+    def split_at(point: Array, groups: IndexArray, leaders: int) -> tuple[IndexArray, float]:
+        """Make the highest cuts exact at a point. Return the new groups and the largest cut's value."""
+        pieces = problem.pieces(point, atoms)
+        active = pieces.argmax(axis=1)
+        values = np.bincount(owners, weights * pieces[singles, active]) - references
+        leads = values >= np.sort(values)[-leaders:][0]
+        keys = groups * problem.n_pieces + active * leads[owners]
+        return np.unique(keys, return_inverse=True)[1], float(values.max())
+
     for probe in probes or [np.zeros(problem.n_decisions)]:
-        groups = _split(groups, problem.pieces(probe, atoms))
+        groups = split_at(probe, groups, PROBED_CUTS)[0]
     while True:
         merge = sparse.csr_array((weights, (groups, singles)))
         group_owners = np.zeros(merge.shape[0], dtype=np.intp)
@@ -87,9 +99,7 @@ def minimize_cuts(
                 raise
             groups = singles
             continue
-        pieces = problem.pieces(decision, atoms)
-        value = float((np.bincount(owners, weights * pieces.max(axis=1)) - references).max())
-        groups = _split(groups, pieces)
+        groups, value = split_at(decision, groups, len(cases))
         if value - bound <= gap or groups.max() + 1 == merge.shape[0]:
             return decision, min(bound, value)
 
@@ -121,10 +131,6 @@ def _minimize(
     if isinstance(problem.decisions, NormBall):  # An interior point stops just short of the minimum.
         bound -= allowance(program, bound)
     return project(problem.decisions, np.asarray(decision.value)[None])[0], bound
-
-
-def _split(groups: IndexArray, pieces: Array) -> IndexArray:
-    return np.unique(groups * pieces.shape[1] + pieces.argmax(axis=1), return_inverse=True)[1]
 
 
 def _benchmark_loss(problem: Problem, case: Distribution) -> float:

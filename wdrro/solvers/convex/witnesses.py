@@ -51,7 +51,7 @@ def _least_regret(task: Task, point: Array, cases: list[Distribution]) -> tuple[
     for rounds_left in (2, 1, 0):
         size = max(abs(cut_value(task.problem, point, case)) for case in cases)
         steps = np.vstack([length * size * np.eye(len(point)) for length in (0.1, -0.1, 0.5, -0.5, 3, -3)])
-        gap = size * (5e-2 if rounds_left else 3e-3)  # Earlier rounds only choose where to search next.
+        gap = size * (3e-3 if rounds_left else 5e-4)  # Earlier rounds only choose where to search next.
         point, bound = minimize_cuts(task, cases, probes=[point, *(point + steps)], gap=gap)
         if not rounds_left or task.out_of_time():
             break
