@@ -14,6 +14,7 @@ jobs:
   - two_item_relaxation
   - cvar_dro
   - local_cover
+  - local_cover_alone
 size_factor: 1.0
 repeats: 9
 seconds_per_side: 8.0

@@ -49,25 +49,23 @@ class Polyhedron:
 
     def outer_box(self) -> tuple[Array, Array]:
         """Return a box around the set, read off the rows that bound a single coordinate."""
-        lower, upper = np.full(self.dimension, -np.inf), np.full(self.dimension, np.inf)
-        for row, bound in zip(self.M, self.w, strict=True):
-            if np.count_nonzero(row) == 1:
-                axis = np.flatnonzero(row)[0]
-                if row[axis] > 0:
-                    upper[axis] = min(upper[axis], bound / row[axis])
-                else:
-                    lower[axis] = max(lower[axis], bound / row[axis])
+        is_single = np.count_nonzero(self.M, axis=1) == 1
+        rows = self.M[is_single]
+        limits = self.w[is_single, None] / np.where(rows == 0, 1.0, rows)
+        lower = limits.max(axis=0, where=rows < 0, initial=-np.inf)
+        upper = limits.min(axis=0, where=rows > 0, initial=np.inf)
         return lower + 0.0, upper + 0.0
 
     def contains(self, points: Array, slack: float | Array = 0.0) -> NDArray[np.bool_]:
         """Tell for each row of ``points`` whether it is inside, up to rounding and ``slack`` per axis."""
         inside = np.ones(len(points), dtype=bool)
-        for row, bound in zip(self.M, self.w, strict=True):
-            allowed = bound + 1e-12 * abs(bound) + np.sum(np.abs(row) * slack)
-            if np.count_nonzero(row) > 1:
+        sizes = np.abs(self.M)
+        limits = self.w + 1e-12 * np.abs(self.w) + np.sum(sizes * slack, axis=1)
+        is_single, axes = np.count_nonzero(sizes, axis=1) <= 1, sizes.argmax(axis=1)
+        for row, allowed, single, axis in zip(self.M, limits, is_single, axes, strict=True):
+            if not single:
                 inside &= points @ row <= allowed + 1e-12 * (np.abs(points) @ np.abs(row))
             else:
-                axis = np.argmax(np.abs(row))
                 inside &= points[:, axis] * row[axis] <= allowed
         return inside
 

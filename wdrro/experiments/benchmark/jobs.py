@@ -55,6 +55,16 @@ def _global_solver(name: str, package: str, size: int, speedup: float | None, ti
     return Job(description, baseline, (size,), build, speedup, package=package, may_hang=True)
 
 
+def _local_cover(*, witnesses: bool) -> Job:
+    return Job(
+        "local cover with five refinements, N = {0:,}, d = 10" + ("" if witnesses else ", no lower bound"),
+        "one direct program for each",
+        (300,),
+        lambda n, cap: matches.local_cover_beside_direct(instances.ten_assets(n[0]), witnesses, cap),
+        speedup=5 if witnesses else None,
+    )
+
+
 JOBS = {
     "newsvendor_p1": _newsvendor(1),
     "newsvendor_p2": _newsvendor(2),
@@ -113,11 +123,6 @@ JOBS = {
         speedup=50,
         package="skfolio",
     ),
-    "local_cover": Job(
-        "local cover with five refinements, N = {0:,}, d = 10",
-        "one direct program for each",
-        (300,),
-        lambda n, cap: matches.local_cover_beside_direct(instances.ten_assets(n[0]), cap),
-        speedup=5,
-    ),
+    "local_cover": _local_cover(witnesses=True),
+    "local_cover_alone": _local_cover(witnesses=False),
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -99,7 +100,7 @@ def regret_beside_global_solver(
     )
 
 
-def local_cover_beside_direct(instance: Instance, time_limit: float) -> Match:
+def local_cover_beside_direct(instance: Instance, witnesses: bool, time_limit: float) -> Match:
     """The baseline is given each refinement's centers and covering radius; our side has to find them."""
     cover = LocalCover(Task(instance.problem, instance.ball()))
     steps = cover.refine(REFINEMENTS)
@@ -122,9 +123,8 @@ def local_cover_beside_direct(instance: Instance, time_limit: float) -> Match:
         pairs = [(step.value, solution.value) for step, solution in zip(steps, solved, strict=False)]
         return bool(pairs) and all(_close(*pair) for pair in [*pairs, (result.value, steps[-1].value)])
 
-    return Match(
-        instance, lambda: instance.solve(method="relaxation", refinements=REFINEMENTS), solve_directly, agree
-    )
+    ours = partial(instance.solve, method="relaxation", refinements=REFINEMENTS, witnesses=witnesses)
+    return Match(instance, ours, solve_directly, agree)
 
 
 def _relaxation(instance: Instance) -> Callable[[], Solution]:

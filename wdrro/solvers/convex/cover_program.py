@@ -39,6 +39,7 @@ class CoverProgram:
         self.margin = 0.0  # The largest allowance for solver error so far.
         self._terms: dict[int, _Term] = {}
         self._binding: list[int] = []
+        self._regions: dict[tuple[int, float], tuple[ConvexSet, ConvexSet]] = {}
 
     def add(self, center: Array) -> None:
         """Add a center, unless one with the same bilinear coordinates is there."""
@@ -113,9 +114,12 @@ class CoverProgram:
 
     def _plan(self, task: Task, index: int, radius: float, mass: Values) -> Plan:
         center, norm = self.centers[index], task.ball.dual_norm
-        offsets = self._offsets(center, radius)
+        if (index, radius) not in self._regions:
+            offsets = self._offsets(center, radius)
+            self._regions[index, radius] = offsets, without_redundant_rows(offsets)
+        offsets, pruned = self._regions[index, radius]
         plan = Plan(task, mass)
-        shifts = plan.subtract_relaxed_benchmark(center, without_redundant_rows(offsets))
+        shifts = plan.subtract_relaxed_benchmark(center, pruned)
         farthest = np.abs(offsets.outer_box()).max(axis=0)[self.axes] * self.units
         if np.isinf(farthest).any() or row_norms(farthest, norm) > radius * (1 + 1e-12):
             unit = self.units.max()
