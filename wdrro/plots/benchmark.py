@@ -22,7 +22,7 @@ def draw(results: Results) -> dict[str, Figure | str]:
 
 def _curves(curves: pd.DataFrame) -> Figure:
     problems = curves.groupby("problem", sort=False)
-    figure, axes = style.panels(len(problems), width=2.8, sharex=True, sharey=True)
+    figure, axes = style.panels(len(problems), width=2.8)
     for panel, (problem, rows) in zip(axes, problems, strict=True):
         for method, points in rows.groupby("method", sort=False):
             x, y = points["n_samples"], points["seconds"]
