@@ -5,6 +5,8 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import wdrro
@@ -59,6 +61,15 @@ def test_the_readme_shows_what_the_newsvendor_command_prints(capsys):
     assert [row for row in rows if row not in shown] == []
     for arguments in others:
         assert main(["newsvendor", *arguments]) == 0
+
+
+def test_the_readmes_portfolio_command_reads_a_workbook_of_prices(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    prices = 100 * np.cumprod(1 + np.random.default_rng(0).normal(0.02, 0.03, (25, 2)), axis=0)
+    pd.DataFrame(prices, columns=["Stocks", "Bonds"]).to_excel("prices.xlsx", index=False)
+    (command,) = re.findall(r"`wdrro (portfolio .*?)`", text("README.md"))
+    assert main(command.split()) == 0
+    assert re.search(r"^Bonds( +[\d.]+%){3}$", capsys.readouterr().out, re.MULTILINE)
 
 
 def test_the_example_experiment_needs_only_new_files(checkout):

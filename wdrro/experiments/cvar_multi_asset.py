@@ -44,7 +44,8 @@ def dro_path(config: Config, seed: int) -> Tables:
         {float(f"{x:.4g}") for x in np.geomspace(min(config.radii), max(config.radii), config.n_dro_radii)}
     ):
         found = solve(problem, ball.with_radius(radius), criterion="worst_case")
-        rows += [{"seed": seed, "radius": radius, **holding} for holding in _holdings(found.decision)]
+        row = {"seed": seed, "radius": radius, "worst_case_loss": found.value}
+        rows += [row | holding for holding in _holdings(found.decision)]
     return {"dro_weights": rows}
 
 
@@ -159,7 +160,11 @@ EXPERIMENT = Experiment(
     tables={
         "weights": Table("Each policy's portfolio, for the first seed.", _RADIUS | _POLICY | _HOLDING),
         "dro_weights": Table(
-            "DRO's portfolio on its finer grid.", {"seed": key("Seed of the sample.")} | _RADIUS | _HOLDING
+            "DRO's portfolio on its finer grid.",
+            {"seed": key("Seed of the sample.")}
+            | _RADIUS
+            | _HOLDING
+            | {"worst_case_loss": value("DRO's optimal value at this radius.", rtol=1e-5, atol=1e-7)},
         ),
         "regrets": Table(
             "Bounds on each policy's regret. A local search finds them, so they may vary between machines.",

@@ -79,6 +79,8 @@ def check(fresh_dir: Path, stored_dir: Path) -> int:
         for difference in differences:
             print(f"  {difference.text}{'' if difference.fails else ' (allowed: a tied optimum)'}")
         failed |= fails
+    if skipped := sorted(set(stored_experiments(stored_dir)) - set(stored_experiments(fresh_dir))):
+        print(f"not in the fresh run, so not compared: {', '.join(skipped)}")
     return int(failed)
 
 

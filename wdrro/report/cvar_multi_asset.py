@@ -119,7 +119,7 @@ def _stays_open(regrets: pd.DataFrame) -> Claim:
     return Claim(
         "The exact policy is out of reach at this size.",
         f"the optimal regret is known to within {gap.min():.1%} to {gap.max():.1%} of its upper bound",
-        f"that gap exceeds {MARGIN:.1%} at some radius",
+        f"our own search, within its fixed budget of work, leaves more than {MARGIN:.1%} at some radius",
         gap.max() > MARGIN,
     )
 
@@ -133,7 +133,7 @@ def _deteriorates(regrets: pd.DataFrame) -> Claim:
         "The relaxation can get worse at large radii.",
         f"its lower bound is up to {small:.2f} times the best decision's at the smaller radii, "
         f"and up to {large:.2f} times at the larger",
-        "that ratio peaks in the upper half of the radii",
+        "that ratio peaks in the upper half of the radii, which is evidence and not proof",
         large > small * (1 + MARGIN),
     )
 

@@ -63,6 +63,14 @@ def test_a_solver_that_is_missing_or_unfit_is_named():
         wdrro.solve(problem, ball, criterion="worst_case", solver="highs")
 
 
+def test_one_verdict_of_no_optimum_is_not_believed(monkeypatch):
+    problem, ball, decision = random_instance(0)
+    statuses = iter([cp.INFEASIBLE])
+    monkeypatch.setattr(backend, "_run", lambda *_: next(statuses, "failed"))
+    with pytest.raises(wdrro.NumericalError, match="infeasible"):
+        wdrro.evaluate(problem, ball, decision, criterion="worst_case")
+
+
 def test_a_failed_solve_is_retried_and_never_passes(monkeypatch):
     problem, ball, decision = random_instance(0)
     expected = wdrro.evaluate(problem, ball, decision, criterion="worst_case").value

@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 import wdrro
 from wdrro import NormBall, Polyhedron
 from wdrro.data.samplers import factor_model_returns, two_item_demand
+from wdrro.model.task import Task
 
 TWO_ITEMS = wdrro.two_item_newsvendor([6, 6], [20, 7], 0.1)
 
@@ -157,6 +158,41 @@ def test_bounds_hold_at_the_time_limit(solver):
     assert wdrro.evaluate(TWO_ITEMS, ball, stopped.decision).value <= stopped.upper_bound < np.inf
 
 
+@pytest.mark.parametrize("solver", [None, "clarabel"])
+@pytest.mark.parametrize("looks", [3, 12, 40])
+def test_bounds_hold_wherever_the_search_is_stopped(looks, solver, monkeypatch):
+    ball = wdrro.WassersteinBall(two_item_demand(10), 5)
+    optimum, clock = wdrro.solve(TWO_ITEMS, ball), itertools.count()
+    with monkeypatch.context() as patch:
+        patch.setattr(Task, "out_of_time", lambda _: next(clock) >= looks)
+        stopped = wdrro.solve(TWO_ITEMS, ball, method="exact", solver=solver)
+    wdrro.verify(TWO_ITEMS, ball, stopped)
+    assert stopped.status == "time_limit"
+    assert stopped.lower_bound <= optimum.upper_bound
+    assert wdrro.evaluate(TWO_ITEMS, ball, stopped.decision).lower_bound <= stopped.upper_bound < np.inf
+
+
+@pytest.mark.parametrize("solver", [None, "clarabel"])
+def test_a_tolerance_below_the_solvers_accuracy_still_ends(solver):
+    problem, ball = wdrro.newsvendor(0.5, 2, max_order=9), wdrro.WassersteinBall([3, 4, 6], 1)
+    general = wdrro.Problem(
+        problem.A, problem.B, problem.c, decisions=problem.decisions, support=problem.support
+    )
+    result = wdrro.evaluate(general, ball, [5], method="exact", tol=1e-15, solver=solver)
+    assert result.upper_bound == pytest.approx(wdrro.evaluate(problem, ball, [5]).value, rel=1e-5)
+
+
+def test_auto_relaxes_a_loss_whose_decisions_cannot_be_boxed():
+    problem = wdrro.Problem([1, -1], [[-1, -1], [1, 1]], [0, 0])  # |xi - theta_1 - theta_2|
+    ball = wdrro.WassersteinBall([1.0, 2.0, 4.0], 0.3)
+    with pytest.raises(wdrro.InputError, match="give them bounds"):
+        wdrro.solve(problem, ball, method="exact")
+    result = wdrro.solve(problem, ball)
+    wdrro.verify(problem, ball, result)
+    assert result.method == "relaxation"
+    assert overlap(result, wdrro.solve(wdrro.Problem([1, -1], [-1, 1], [0, 0]), ball))
+
+
 def test_progress_shows_the_gap_on_standard_error(capsys):
     wdrro.solve(TWO_ITEMS, wdrro.WassersteinBall(two_item_demand(10), 5), progress=True)
     printed = capsys.readouterr()
@@ -170,8 +206,12 @@ def test_auto_bounds_many_assets_and_beats_erm_and_dro(monkeypatch):
     monkeypatch.setattr(entry, "_MULTISTART", entry.Effort("multistart", 2e7, multistart=True))
     problem = wdrro.mean_cvar(6, alpha=0.8, risk_aversion=10)
     ball = wdrro.WassersteinBall(factor_model_returns(40, 6), 0.1, 1, 1)
-    result = wdrro.solve(problem, ball)
+    equal_weights = np.append(np.full(6, 1 / 6), 0.0)
+    result = wdrro.solve(problem, ball, candidates=[equal_weights])
     wdrro.verify(problem, ball, result)
+    assert wdrro.evaluate(problem, ball, equal_weights).lower_bound > result.value
+    with pytest.raises(wdrro.InputError, match="evaluate takes none"):
+        wdrro.evaluate(problem, ball, equal_weights, candidates=[equal_weights])
     assert (result.method, result.status) == ("multistart", "bounded")
     assert 0 < result.lower_bound <= result.value < result.upper_bound < 3 * result.lower_bound
     for criterion in ("expected", "worst_case"):

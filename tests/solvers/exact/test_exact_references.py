@@ -100,3 +100,14 @@ def test_daily_returns_solve_as_accurately(p):
     )
     assert monthly.status == daily.status == "optimal"
     assert 100 * daily.upper_bound == pytest.approx(monthly.upper_bound, rel=1e-2 if p == 1 else 2e-4)
+
+
+def test_three_assets_close_and_no_nearby_portfolio_does_better():
+    problem = wdrro.mean_cvar(3, alpha=0.8, risk_aversion=2)
+    ball = wdrro.WassersteinBall(factor_model_returns(12)[:, 2:5], 0.02)
+    result = wdrro.solve(problem, ball, method="exact", tol=2e-3)
+    wdrro.verify(problem, ball, result)
+    assert result.status == "optimal"
+    for corner in np.eye(4, 3):
+        nearby = 0.9 * result.decision + 0.1 * np.append(corner, result.decision[-1])
+        assert wdrro.evaluate(problem, ball, nearby, tol=2e-3).upper_bound >= result.lower_bound

@@ -21,6 +21,8 @@ _TIME_OPTIONS = {
     "GUROBI": "TimeLimit",
 }
 _NO_OPTIMUM = (cp.INFEASIBLE, cp.UNBOUNDED, cp.settings.INFEASIBLE_OR_UNBOUNDED)
+_PROBABLY_NO_OPTIMUM = (cp.INFEASIBLE_INACCURATE, cp.UNBOUNDED_INACCURATE)
+_ACCURACIES = {cp.HIGHS: 1e-9, cp.CLARABEL: 1e-8}
 
 
 class OutOfTime(Exception):
@@ -39,8 +41,8 @@ def solve_program(
     The sets of a scaled task are not empty, so a program without an optimum means an infinite criterion,
     and raises ``UnboundedError(unbounded)``. An ``interruptible`` solve raises ``OutOfTime`` at the deadline.
     """
-    outcomes, verdicts = [], 0
-    for solver, options in _attempts(program, task.solver):
+    attempts, outcomes, statuses = _attempts(program, task.solver), [], []
+    for solver, options in attempts:
         if interruptible and task.out_of_time():
             raise OutOfTime
         if interruptible and np.isfinite(task.deadline) and solver in _TIME_OPTIONS:
@@ -49,12 +51,12 @@ def solve_program(
         # Clarabel calls a solve inaccurate if it meets only the reduced tolerances, which are ours too.
         if status == cp.OPTIMAL or (status == cp.OPTIMAL_INACCURATE and solver == cp.CLARABEL):
             return float(program.value)
-        verdicts += status in _NO_OPTIMUM
-        if verdicts == 2:  # One alone may come from bad conditioning.
-            break
+        statuses.append(status)
+        # One such verdict may come from bad conditioning, so a second attempt has to lean the same way.
+        agreeing = sum(status in _NO_OPTIMUM + _PROBABLY_NO_OPTIMUM for status in statuses)
+        if agreeing >= min(len(attempts), 2) and set(statuses) & set(_NO_OPTIMUM):
+            raise UnboundedError(unbounded)
         outcomes.append(f"{solver}: {status}")
-    if verdicts:
-        raise UnboundedError(unbounded)
     if interruptible and task.out_of_time():
         raise OutOfTime
     raise NumericalError(
@@ -65,7 +67,7 @@ def solve_program(
 
 def allowance(program: cp.Problem, value: float) -> float:
     """Return how far the ``value`` of a solved program is moved outward to serve as a bound."""
-    accuracy = 1e-9 if program.solver_stats.solver_name == cp.HIGHS else 1e-8
+    accuracy = _ACCURACIES.get(program.solver_stats.solver_name, 1e-6)
     return (accuracy if program.status == cp.OPTIMAL else 1e-6) * max(abs(value), 1.0)
 
 
@@ -115,7 +117,7 @@ def _attempts(program: cp.Problem, requested: str | None) -> Attempts:
         (cp.CLARABEL, _clarabel(1e-6, max_step_fraction=0.8, static_regularization_constant=1e-10)),
     ]
     strict = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-    highs: Attempts = [(cp.HIGHS, strict), (cp.HIGHS, {"presolve": "off"})]
+    highs: Attempts = [(cp.HIGHS, strict), (cp.HIGHS, {**strict, "presolve": "off"})]
     if requested is None:
         if not program.is_lp():
             return clarabel

@@ -10,7 +10,6 @@ from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import NumericalError, UnboundedError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution
-from wdrro.model.sets import NormBall
 from wdrro.model.task import Answer, Task
 from wdrro.solvers.convex.backend import allowance, solve_program
 from wdrro.solvers.convex.blocks import membership
@@ -128,7 +127,7 @@ def _minimize(
     ]
     program = cp.Problem(cp.Minimize(largest), constraints)
     bound = solve_program(program, task, unbounded=unbounded)
-    if isinstance(problem.decisions, NormBall):  # An interior point stops just short of the minimum.
+    if program.solver_stats.solver_name != cp.HIGHS:  # An interior point stops just short of the minimum.
         bound -= allowance(program, bound)
     return project(problem.decisions, np.asarray(decision.value)[None])[0], bound
 

@@ -9,13 +9,13 @@ import cvxpy as cp
 import numpy as np
 
 from wdrro.model.arrays import Array, row_norms
-from wdrro.model.errors import InputError, UnboundedError
+from wdrro.model.errors import UnboundedError
 from wdrro.model.task import Task
 from wdrro.solvers.convex.adversary import INFINITE_REGRET
 from wdrro.solvers.convex.backend import solve_program
 from wdrro.solvers.convex.blocks import membership
 from wdrro.solvers.convex.expected import best_decision
-from wdrro.solvers.exact.region import steepest_difference
+from wdrro.solvers.exact.region import NoHarmlessBox, steepest_difference
 
 # Covers the solver's error in the level and in the box.
 _MARGIN = 1e-3
@@ -57,7 +57,7 @@ def harmless_box(task: Task, lower: Array, upper: Array) -> tuple[Array, Array]:
         upper = np.minimum(upper, center + [reach(axis, 1, steepness) for axis in axes])
     if not np.isfinite(upper - lower).all():
         loose = np.flatnonzero(~np.isfinite(upper - lower)).tolist()
-        raise InputError(
+        raise NoHarmlessBox(
             f"no bound on decision variable(s) {loose} can be proved harmless; "
             "give them bounds, for example with decisions=Polyhedron.box(lower, upper)"
         )

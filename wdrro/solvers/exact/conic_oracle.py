@@ -27,6 +27,7 @@ class ConicOracle:
 
     def __init__(self, programs: Programs, decision: Array) -> None:
         self._programs, self._task, self._decision = programs, programs.task, decision
+        self.resolution = 5e-8 if (self._task.solver or "clarabel").lower() in ("clarabel", "highs") else 5e-6
 
     def work(self, vertices: int) -> float:
         problem = self._task.problem

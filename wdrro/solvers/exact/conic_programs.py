@@ -9,7 +9,7 @@ from wdrro.model.arrays import Array
 from wdrro.model.result import Distribution
 from wdrro.model.task import Task
 from wdrro.solvers.convex.adversary import INFINITE_REGRET, Plan
-from wdrro.solvers.convex.backend import solve_program
+from wdrro.solvers.convex.backend import allowance, solve_program
 from wdrro.solvers.convex.blocks import column, row, scale_rows, support_multipliers, transport_conjugate
 
 
@@ -80,10 +80,11 @@ class CellProgram:
         task = self._task
         self._own.value = self._coefficients(decision)
         self._rivals.value = np.hstack([self._coefficients(vertex) for vertex in vertices])
-        solve_program(self._program, task, interruptible=True)
+        highest = solve_program(self._program, task, interruptible=True) / len(task.ball.weights)
         gains = np.asarray(self._gains.value).reshape(len(task.ball.weights), -1, len(vertices))
         shares = np.maximum(np.asarray(self._peaks.dual_value), 1e-300)
-        return self._fees.value + task.ball.weights @ gains.max(axis=1), shares @ vertices / shares.sum()
+        bounds = self._fees.value + task.ball.weights @ gains.max(axis=1)
+        return bounds + allowance(self._program, highest), shares @ vertices / shares.sum()
 
     def _coefficients(self, decision: Array) -> Array:
         problem = self._task.problem

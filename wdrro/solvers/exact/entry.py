@@ -17,6 +17,7 @@ from wdrro.solvers.exact.bounding import Effort
 from wdrro.solvers.exact.instance import Instance
 from wdrro.solvers.exact.oracle import has_kernel
 from wdrro.solvers.exact.progress import Progress
+from wdrro.solvers.exact.region import NoHarmlessBox
 
 # A unit of work is about one multiply-add: 1e9 of them take a few seconds.
 _QUICK_EXACT = Effort("exact", work=2e10)
@@ -42,7 +43,14 @@ def auto_regret(task: Task, *, candidates: Sequence[ArrayLike] = (), progress: b
     """
     problem = task.problem
     starts = [as_vector(candidate, "candidate", problem.n_decisions) for candidate in candidates]
-    instance = Instance(task)
+    if starts and task.decision is not None:
+        raise InputError("candidates= names decisions for solve to start from; evaluate takes none")
+    try:
+        instance = Instance(task)
+    except NoHarmlessBox:
+        if problem.is_bilinear:
+            raise
+        return replace(_relaxation(task), method="relaxation")
     if _is_quick(instance):
         return _run(instance, [], _QUICK_EXACT, progress)
     if task.decision is None:
@@ -51,9 +59,7 @@ def auto_regret(task: Task, *, candidates: Sequence[ArrayLike] = (), progress: b
         return _run(instance, starts, _MULTISTART, progress)
 
     # Without bilinear terms the relaxation is a second candidate, and often the tighter upper bound.
-    from wdrro.solvers.convex.relaxation import relaxation
-
-    relaxed = relaxation(_with_share_of_time(task))
+    relaxed = _relaxation(_with_share_of_time(task))
     found = _run(instance, [*starts, relaxed.decision], _MULTISTART, progress)
     if found.upper_bound <= relaxed.upper_bound:
         return found
@@ -88,8 +94,14 @@ def _with_share_of_time(task: Task) -> Task:
     return replace(task, deadline=time.monotonic() + task.seconds_left() / 3)
 
 
+# The last two load CVXPY, which is slow to import and not needed by the compiled search.
+def _relaxation(task: Task) -> Answer:
+    from wdrro.solvers.convex.relaxation import relaxation
+
+    return relaxation(task)
+
+
 def _robust_decision(task: Task) -> Array:
-    # These load CVXPY, which is slow to import and not needed by the compiled search.
     from wdrro.solvers.convex.worst_case import worst_case
     from wdrro.solvers.portfolio.worst_case import worst_case as portfolio_worst_case
 

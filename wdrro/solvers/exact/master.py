@@ -22,8 +22,8 @@ class Cut:
         self.distribution = distribution
         self._problem = problem
         # Numba would compile the kernel again for arrays that are read-only or not contiguous.
-        self._atoms = np.require(distribution.atoms, requirements="CW")
-        self._weights = np.require(distribution.weights, requirements="CW")
+        self._atoms = np.require(distribution.atoms, requirements=["C", "W"])
+        self._weights = np.require(distribution.weights, requirements=["C", "W"])
         self._offset = 0.0
         if distribution.benchmark is not None:
             self._offset = self.tangent(distribution.benchmark)[0]

@@ -32,6 +32,8 @@ class Oracle(Protocol):
 
     # Whether ``bound`` is the best that its cell allows, so that asking again is useless.
     bounds_are_final: bool
+    # How far above the regret its bounds stay, however small the cell.
+    resolution: float
 
     def work(self, vertices: int) -> float:
         """Return about how many multiply-adds it takes to bound a cell, overhead included."""
@@ -65,6 +67,7 @@ class KernelOracle:
     """Bounds from the multipliers that are optimal at one point, in time linear in the samples."""
 
     bounds_are_final = False
+    resolution = 1e-12
 
     def __init__(self, task: Task, decision: Array) -> None:
         self._problem, self._ball = problem, ball = task.problem, task.ball

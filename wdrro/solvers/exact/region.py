@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from wdrro.model.arrays import Array, conjugate, row_norms
+from wdrro.model.errors import InputError
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron
 from wdrro.model.task import Task
 from wdrro.solvers.convex.geometry import project, steepest_directions
@@ -13,6 +14,10 @@ from wdrro.solvers.exact.cells import Cell
 
 # A cell with more vertices than this is too costly to bound or to split.
 MAX_VERTICES = 2048
+
+
+class NoHarmlessBox(InputError):
+    """The decision set is unbounded, and no box around it can be proved to lose nothing."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,6 +52,7 @@ class Search:
 
     def step(self, accuracy: float) -> None:
         """Tighten or split the highest cell. Gaps below ``accuracy`` are not worth resolving."""
+        accuracy = max(accuracy, self._oracle.resolution * max(abs(self.incumbent.value), 1.0))
         key, _, cell, shares = heapq.heappop(self._open)
         self._stored -= len(cell.vertices)
         self.work_left -= self._oracle.work(len(cell.vertices))
