@@ -11,4 +11,5 @@ mixed_integer_repeats: 1
 time_cap: 25.0
 solver: highs
 growth_radius: 30.0
+growth_time_cap: 120.0
 growth_sizes: [30, 100, 1000]

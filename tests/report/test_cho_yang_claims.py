@@ -4,7 +4,7 @@ import pytest
 from wdrro.experiments.store import Results
 from wdrro.report.cho_yang import EXACT, MIXED_INTEGER, RELAXATION, SURROGATE, sections
 
-CONFIG = {"n_samples": 300, "growth_radius": 30, "upper_limit": 100, "time_cap": 200, "solver": "highs"}
+CONFIG = {"n_samples": 300, "growth_radius": 30, "upper_limit": 100, "solver": "highs"}
 # radius -> (regret, bound) of the exact policy, the relaxation and the surrogate
 POLICIES = {
     0: [(0, 0), (0, 0), (0, 0)],
@@ -28,7 +28,8 @@ def verdict(words, policies=None, seconds=None, cap=1000):
         for method, taken in zip((EXACT, RELAXATION, MIXED_INTEGER, SURROGATE), (*row, 0.05), strict=True)
     ]
     results = Results(
-        {"policies": pd.DataFrame(scores), "times": pd.DataFrame(times)}, CONFIG | {"time_cap": cap}
+        {"policies": pd.DataFrame(scores), "times": pd.DataFrame(times)},
+        CONFIG | {"time_cap": cap, "growth_time_cap": cap},
     )
     (claim,) = [
         claim for section in sections(results) for claim in section.claims if words in claim.statement

@@ -35,6 +35,7 @@ class Config:
     time_cap: float = setting("Seconds after which a mixed-integer run stops.", above=0)
     solver: str = setting("The mixed-integer solver.", choices=("highs", "gurobi"))
     growth_radius: float = setting("Radius at which the sample size is varied; one of `radii`.", above=0)
+    growth_time_cap: float = setting("Replaces `time_cap` at that radius, to see how long runs get.", above=0)
     growth_sizes: list[int] = setting("Sample sizes timed besides `n_samples`.", minimum=1, allow_empty=True)
 
     def __post_init__(self) -> None:
@@ -57,7 +58,8 @@ def compare_policies(config: Config, seed: int) -> Tables:
 
 
 def time_methods(config: Config, n_samples: int, radius: float) -> Tables:
-    mixed_integer = {"subproblem": "mixed_integer", "solver": config.solver, "time_limit": config.time_cap}
+    cap = config.growth_time_cap if radius == config.growth_radius else config.time_cap
+    mixed_integer = {"subproblem": "mixed_integer", "solver": config.solver, "time_limit": cap}
     rows = []
     for method, options in (_POLICIES | {_MIXED_INTEGER: _POLICIES["Cho-Yang"] | mixed_integer}).items():
         solve(*_instance(config, 1, 0, radius), **options)  # so that no run pays for an import
@@ -103,7 +105,7 @@ _TIME_COLUMNS = {
     "method": key(f"A policy (Cho-Yang with the one-dimensional subproblem), or `{_MIXED_INTEGER}`."),
     "seed": key("Seed of the data set."),
     "seconds": unchecked("Wall time to the policy, model building included."),
-    "capped": unchecked("Whether the run stopped at `time_cap`, so that it would have needed longer."),
+    "capped": unchecked("Whether the run stopped at its cap, so that it would have needed longer."),
     "bound": unchecked("The upper bound on the regret when the run ended."),
 }
 
@@ -116,6 +118,7 @@ EXPERIMENT = Experiment(
         "radii": [0, 30, 100],
         "timed_repeats": 1,
         "time_cap": 0.5,
+        "growth_time_cap": 0.5,
         "growth_sizes": [3],
     },
     cells=_cells,

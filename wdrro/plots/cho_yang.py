@@ -33,9 +33,9 @@ def draw(results: Results) -> dict[str, Figure]:
         "excess": "Policy regret \N{MINUS SIGN} optimal regret",
         "slack": "Upper bound \N{MINUS SIGN} policy regret",
     }
-    by_radius = _times(times[times.n_samples == config["n_samples"]], "radius", config["time_cap"])
+    by_radius = _times(times[times.n_samples == config["n_samples"]], "radius")
     by_radius.axes[0].set(xlabel=f"{RADIUS_LABEL} (N = {config['n_samples']:,})")
-    by_size = _times(times[times.radius == config["growth_radius"]], "n_samples", config["time_cap"])
+    by_size = _times(times[times.radius == config["growth_radius"]], "n_samples")
     by_size.axes[0].set(xlabel=f"Sample size N (radius {config['growth_radius']:g})", xscale="log")
     return {
         "figure_07_cho_yang_regret": _means(policies, values, ("DRRO", *_RELAXATIONS), sharey=True),
@@ -58,13 +58,13 @@ def _means(table: pd.DataFrame, labels: dict[str, str], policies: tuple[str, ...
     return figure
 
 
-def _times(table: pd.DataFrame, across: str, cap: float) -> Figure:
+def _times(table: pd.DataFrame, across: str) -> Figure:
     figure, (axes,) = panels(width=5.0, height=3.8)
     for method, (policy, overrides) in _METHODS.items():
         groups = table[table.method == method].groupby(across).seconds
         means = groups.mean()
         plot_policy(axes, policy, means.index, means, band=(groups.min(), groups.max()), **overrides)
-    _mark_capped(axes, table, across, cap)
+    _mark_capped(axes, table, across)
     axes.set(ylabel="Seconds to the policy", yscale="log")
     shared_legend(figure, columns=2)
     repeats = table.groupby("method").seed.nunique()
@@ -75,10 +75,10 @@ def _times(table: pd.DataFrame, across: str, cap: float) -> Figure:
     return figure
 
 
-def _mark_capped(axes: Axes, table: pd.DataFrame, across: str, cap: float) -> None:
+def _mark_capped(axes: Axes, table: pd.DataFrame, across: str) -> None:
     stopped = table[table.capped].groupby(across).seconds.max()
     if len(stopped):
-        label = f"stopped at {cap:g} s: needs longer"
+        label = "stopped at a cap: needs longer"
         axes.plot(stopped.index, 1.6 * stopped, "^", color=GREY, markersize=5, label=label)
 
 

@@ -60,7 +60,7 @@ def _against_radius(results: Results, cost_key: str, policies: tuple[str, ...]) 
 
 def _worst_cases(results: Results) -> Figure:
     cdfs = results["cdfs"]
-    figure, (axes,) = style.panels(width=5.0, height=3.5)
+    figure, (axes,) = style.panels(width=5.6, height=3.6)
     low, high = cdfs["demand"].min(), cdfs["demand"].max()
     left, right = low - 0.03 * (high - low), high + 0.03 * (high - low)
     for name, cdf in cdfs.groupby("distribution", sort=False):

@@ -57,7 +57,7 @@ def sections(results: Results) -> list[Section]:
     time_claims = [
         _quick(at_size),
         _much_slower(at_size),
-        _very_slow(at_size, config["time_cap"]),
+        _very_slow(at_size),
         _grows_rapidly(at_radius),
         _relaxation_scales(at_radius),
         _separation_widens(at_radius, config["n_samples"]),
@@ -67,7 +67,9 @@ def sections(results: Results) -> list[Section]:
         "The paper times the mixed-integer method only. On this problem the one-dimensional subproblem "
         f"gives the same surrogate in {seconds[SURROGATE]:.2g} s on average, beside "
         f"{seconds[RELAXATION]:.2g} s for the relaxation. Seconds depend on the machine and on the "
-        f"solver, here `{config['solver']}`. To settle an undecided claim, raise `experiment.time_cap`."
+        f"solver, here `{config['solver']}`. Runs stop after {config['time_cap']:g} s (`time_cap`), or after "
+        f"{config['growth_time_cap']:g} s at radius {config['growth_radius']:g} (`growth_time_cap`). "
+        "Raise these to settle an undecided claim."
     )
     return [
         Section(
@@ -173,12 +175,11 @@ def _much_slower(times: pd.DataFrame) -> Claim:
     )
 
 
-def _very_slow(times: pd.DataFrame, cap: float) -> Claim:
+def _very_slow(times: pd.DataFrame) -> Claim:
     runs = times[times.method == MIXED_INTEGER]
     return Claim(
         f"The mixed-integer method can take well over {PUBLISHED_SLOW_SECONDS} seconds.",
-        f"longest run {runs.seconds.max():.3g} s; {runs.capped.sum()} of {len(runs)} "
-        f"stopped at the cap of {cap:g} s",
+        f"longest run {runs.seconds.max():.3g} s; {runs.capped.sum()} of {len(runs)} stopped at a cap",
         f"some run lasts over {PUBLISHED_SLOW_SECONDS} s; a run that the cap stops sooner cannot tell",
         _unless_capped(runs.seconds.max() > PUBLISHED_SLOW_SECONDS, runs.capped.any()),
     )

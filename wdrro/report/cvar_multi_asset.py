@@ -114,7 +114,7 @@ def _limit(weights: pd.DataFrame) -> Claim:
 
 
 def _stays_open(regrets: pd.DataFrame) -> Claim:
-    best = regrets[regrets.policy == "DRRO"]
+    best = regrets.groupby("radius")[["optimal_lower_bound", "upper_bound"]].min()
     gap = 1 - best.optimal_lower_bound / best.upper_bound
     return Claim(
         "The exact policy is out of reach at this size.",
