@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from wdrro.experiments.benchmark import instances, matches, rows
-from wdrro.experiments.benchmark.baselines.programs import plain_relaxation
+from wdrro.experiments.benchmark.baselines.programs import BaselineFailed, plain_relaxation
 from wdrro.experiments.benchmark.config import Config
+from wdrro.experiments.benchmark.curves import Curve
 from wdrro.experiments.benchmark.jobs import JOBS
 from wdrro.experiments.benchmark.measure import measure
 from wdrro.experiments.store import Results
@@ -98,3 +99,13 @@ def test_the_peak_includes_memory_that_python_does_not_trace():
             np.frombuffer(memory, dtype=np.uint8).fill(1)
 
     assert measure(touch, repeats=1, budget=0).peak_bytes > 25e6
+
+
+def test_a_curve_ends_with_an_empty_time_where_its_baseline_fails():
+    def run(instance):
+        if len(instance.samples) > 5:
+            raise BaselineFailed
+
+    times = Curve("newsvendor", "plain relaxation", instances.newsvendor, run).times([5, 20, 50], 1, 100)
+    assert list(times) == [5, 20]
+    assert times[5] >= 0 and np.isnan(times[20])

@@ -193,7 +193,7 @@ def _grows_rapidly(times: pd.DataFrame) -> Claim:
     growth = per_sample / per_sample.where(~capped).ffill().cummin().shift()
     return Claim(
         "The mixed-integer method rapidly becomes impractical as N grows.",
-        ", ".join(f"N = {size}: {_over(capped[size])}{taken:.2g} s" for size, taken in seconds.items()),
+        ", ".join(f"N = {size}: {_over(capped[size])}{taken:.3g} s" for size, taken in seconds.items()),
         "its time per sample at some N is at least 1.5 times that at a smaller N",
         _unless_capped(growth.max() >= 1.5, capped.any() or len(seconds) < 2),
     )
@@ -224,7 +224,7 @@ def _separation_widens(times: pd.DataFrame, base: int) -> Claim:
     return Claim(
         "A larger N widens the gap in time further.",
         "ratio of times "
-        + ", ".join(f"at N = {size}: {_over(capped[size])}{ratio:.3g}" for size, ratio in ratios.items()),
+        + ", ".join(f"at N = {size}: {_over(capped[size])}{ratio:,.0f}" for size, ratio in ratios.items()),
         f"the ratio at the largest N exceeds that at N = {base}, which needs a finished run there",
         None if unknown else _unless_capped(ratios[largest] > ratios[base], capped[largest]),
     )

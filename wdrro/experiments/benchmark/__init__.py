@@ -76,7 +76,7 @@ EXPERIMENT = Experiment(
                 "problem": key("`newsvendor`, `two items` or `one asset`."),
                 "method": key("`exact` (to 1e-3), `plain relaxation` or `numpy.sort`."),
                 "n_samples": key("The sample size."),
-                "seconds": unchecked("The median time."),
+                "seconds": unchecked("The median time; empty where Clarabel failed on the plain relaxation."),
             },
             checked=False,
         ),

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from wdrro.experiments.benchmark import instances
-from wdrro.experiments.benchmark.baselines.programs import plain_relaxation
+from wdrro.experiments.benchmark.baselines.programs import BaselineFailed, plain_relaxation
 from wdrro.experiments.benchmark.instances import Instance
 from wdrro.experiments.benchmark.measure import median_time
 from wdrro.model.errors import NumericalError
@@ -21,11 +21,14 @@ class Curve:
     run: Callable[[Instance], object]
 
     def times(self, sizes: list[int], repeats: int, seconds: float) -> dict[int, float]:
-        """Return the median time at each size, up to the first that takes ``seconds``."""
+        """Return the median time at each size, until one takes ``seconds`` or breaks a baseline."""
         self.run(self.instance(min(sizes)))  # imports and compilation
         times = {}
         for size in sorted(sizes):
-            times[size] = median_time(partial(self.run, self.instance(size)), repeats, seconds / 4)
+            try:
+                times[size] = median_time(partial(self.run, self.instance(size)), repeats, seconds / 4)
+            except BaselineFailed:
+                return times | {size: np.nan}
             if times[size] >= seconds:
                 break
         return times

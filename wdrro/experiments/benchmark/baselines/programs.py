@@ -17,6 +17,10 @@ from wdrro.model.problem import Problem
 from wdrro.model.sets import Polyhedron
 
 
+class BaselineFailed(NumericalError):
+    """Clarabel could not solve a program as the paper states it."""
+
+
 def plain_relaxation(problem: Problem, ball: WassersteinBall) -> Solution:
     """Minimize Lemma 3 in the form of Corollary 2, for p = 1 or 2 and the Euclidean norm."""
     decisions, support = cast(Polyhedron, problem.decisions), cast(Polyhedron, problem.support)
@@ -96,10 +100,13 @@ def _minimize(objective: cp.Expression, constraints: list, theta: cp.Variable, t
     program = cp.Problem(cp.Minimize(objective), constraints)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # it goes in the note
-        program.solve(solver=cp.CLARABEL, time_limit=time_limit)
+        try:
+            program.solve(solver=cp.CLARABEL, time_limit=time_limit)
+        except cp.SolverError:
+            raise BaselineFailed("Clarabel failed on the baseline program") from None
     if program.status != cp.OPTIMAL and (program.solver_stats.solve_time or 0.0) >= time_limit:
         return Solution(np.nan, capped=True)
     if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        raise NumericalError(f"the baseline program ended with status {program.status!r}")
+        raise BaselineFailed(f"the baseline program ended with status {program.status!r}")
     solution = Solution(float(program.value), np.asarray(theta.value))
     return solution if program.status == cp.OPTIMAL else replace(solution, note="Clarabel was inaccurate")
