@@ -111,3 +111,9 @@ def test_three_assets_close_and_no_nearby_portfolio_does_better():
     for corner in np.eye(4, 3):
         nearby = 0.9 * result.decision + 0.1 * np.append(corner, result.decision[-1])
         assert wdrro.evaluate(problem, ball, nearby, tol=2e-3).upper_bound >= result.lower_bound
+
+
+def test_a_single_fully_invested_asset_has_no_cash_benchmark():
+    problem = wdrro.mean_cvar(1, alpha=0.8, risk_aversion=5, riskless_return=None)
+    ball = wdrro.WassersteinBall(factor_model_returns(10, 1), 0.05)
+    assert solved(problem, ball).value == pytest.approx(solved(plain(problem), ball).value, rel=1e-3)

@@ -95,5 +95,6 @@ def _portfolio_region(scaling: Scaling, problem: MeanCVaR) -> Region:
     if problem.riskless_return is not None:
         cash = np.append(np.zeros(count), -problem.riskless_return)
         cells.append(Cell.within_box(scaling.to_scaled(cash[None])))
-    lower, upper = np.append(np.zeros(count), thresholds[0]), np.append(np.ones(count), thresholds[1])
+    lower, upper = problem.decisions.outer_box()
+    lower[-1], upper[-1] = thresholds
     return Region(scaling.task, scaling.to_scaled(lower), scaling.to_scaled(upper), tuple(cells))
