@@ -105,8 +105,7 @@ def test_daily_returns_solve_as_accurately(p):
 def test_three_assets_close_and_no_nearby_portfolio_does_better():
     problem = wdrro.mean_cvar(3, alpha=0.8, risk_aversion=2)
     ball = wdrro.WassersteinBall(factor_model_returns(12)[:, 2:5], 0.02)
-    result = wdrro.solve(problem, ball, method="exact", tol=2e-3)
-    wdrro.verify(problem, ball, result)
+    result = solved(problem, ball, tol=2e-3)
     assert result.status == "optimal"
     for corner in np.eye(4, 3):
         nearby = 0.9 * result.decision + 0.1 * np.append(corner, result.decision[-1])
