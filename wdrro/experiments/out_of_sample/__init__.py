@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wdrro.data import YAZ_DEMAND
-from wdrro.data.options import ReadOptions
 from wdrro.data.samplers import normal_demand
-from wdrro.data.table import read_table
 from wdrro.experiments.out_of_sample.config import Config
 from wdrro.experiments.out_of_sample.intervals import block_resamples, describe
 from wdrro.experiments.out_of_sample.scoring import CRITERIA, follow_the_leader, roll, train, true_regret
@@ -19,8 +18,10 @@ from wdrro.problems.newsvendor import newsvendor
 
 def restaurant(config: Config, cost: float, window: int) -> Tables:
     """Roll through the restaurant's days. Regrets are summed over the items, which move together."""
-    options = ReadOptions(tuple(config.items), skip_if="is_closed" if config.skip_closed_days else None)
-    demand = read_table(YAZ_DEMAND, options).values
+    days = pd.read_csv(YAZ_DEMAND)
+    if config.skip_closed_days:
+        days = days[days["is_closed"] == 0]
+    demand = days[config.items].to_numpy(float)
     # Every window is scored on the same days.
     starts = range(max(config.windows), len(demand) - config.horizon + 1, config.horizon)[
         : config.max_periods
