@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import wdrro
-from wdrro.data.samplers import factor_model_returns
 from wdrro.experiments.cvar_multi_asset import regret_intervals
+from wdrro.experiments.samplers import factor_model_returns
 from wdrro.experiments.store import Results
 from wdrro.report.cvar_multi_asset import sections
 

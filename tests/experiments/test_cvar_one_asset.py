@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import wdrro
-from wdrro.data.samplers import one_asset_returns
 from wdrro.experiments.cvar_one_asset import around_exit, compare_policies, gaussian_coefficient
 from wdrro.experiments.runner.settings import plan
+from wdrro.experiments.samplers import one_asset_returns
 from wdrro.experiments.store import Results
 from wdrro.report.cvar_one_asset import sections
 

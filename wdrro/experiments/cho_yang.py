@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from wdrro.api import evaluate, solve
-from wdrro.data.samplers import normal_demand
+from wdrro.experiments.samplers import normal_demand
 from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, unchecked, value
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError

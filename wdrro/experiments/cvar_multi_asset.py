@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wdrro.api import evaluate, solve
-from wdrro.data.samplers import LOWEST_RETURN, factor_model_returns
+from wdrro.experiments.samplers import LOWEST_RETURN, factor_model_returns
 from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, value
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import stats
 
 from wdrro.api import solve
-from wdrro.data.samplers import LOWEST_RETURN, one_asset_returns
 from wdrro.experiments.bounds import bound_columns, bounds_of
+from wdrro.experiments.samplers import LOWEST_RETURN, one_asset_returns
 from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, value
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from wdrro.api import evaluate, solve
-from wdrro.data.samplers import normal_demand
+from wdrro.experiments.samplers import normal_demand
 from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, value
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall

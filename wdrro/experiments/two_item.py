@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from wdrro.api import evaluate, solve
-from wdrro.data.samplers import two_item_demand
 from wdrro.experiments.bounds import bound_columns, bounds_of
+from wdrro.experiments.samplers import two_item_demand
 from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, value
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.problem import Problem

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import wdrro
-from wdrro.data import samplers
+from wdrro.experiments import samplers
 from wdrro.model.arrays import Array
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from wdrro.data import YAZ_DEMAND
-from wdrro.data.samplers import normal_demand
 from wdrro.experiments.out_of_sample.config import Config
 from wdrro.experiments.out_of_sample.intervals import block_resamples, describe
 from wdrro.experiments.out_of_sample.scoring import CRITERIA, follow_the_leader, roll, train, true_regret
+from wdrro.experiments.samplers import normal_demand
 from wdrro.experiments.spec import Cell, Column, Experiment, Table, Tables, key, value
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.problems.newsvendor import newsvendor

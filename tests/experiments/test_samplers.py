@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from wdrro.data import samplers
+from wdrro.experiments import samplers
 
 
 def test_normal_demand_is_the_sample_of_table_1():
