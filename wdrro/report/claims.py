@@ -5,12 +5,12 @@ choice made where the paper is silent.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 REPRODUCED, DEPENDS, NOT_REPRODUCED = "reproduced", "depends on the sample", "not reproduced"
-UNDECIDED = "undecided"
+SUPERSEDED, UNDECIDED = "superseded", "undecided"
 
 
 @dataclass(frozen=True)
@@ -18,13 +18,18 @@ class Claim:
     """A claim of the paper in our words, the number measured, the test applied and its outcome.
 
     ``holds`` is one outcome, or one for each seed if the claim may depend on the sample. It is ``None``
-    if the run cannot tell, as when a time cap hides the answer.
+    if the run cannot tell, as when a time cap hides the answer. ``where`` is the section of the paper
+    that makes the claim, such as ``"6.2"``. ``intractability`` marks a claim that something is too costly to
+    compute: it was true of the paper's method, so a failed test makes it superseded.
     """
 
     statement: str
     measured: str
     test: str
     holds: bool | np.bool_ | Iterable[bool] | None
+    _: KW_ONLY
+    where: str = ""
+    intractability: bool = False
 
     def __post_init__(self) -> None:
         if self.holds is None:
@@ -47,13 +52,17 @@ class Claim:
             return UNDECIDED
         if held == count:
             return REPRODUCED
-        return DEPENDS if held else NOT_REPRODUCED
+        if held:
+            return DEPENDS
+        return SUPERSEDED if self.intractability else NOT_REPRODUCED
 
 
 @dataclass(frozen=True)
 class Section:
     """A figure or table with its claims. ``figures`` are names as ``draw`` gives them; ``text`` is Markdown.
 
+    ``claims`` are the paper's alone, since the report counts them. ``findings`` are what the results show
+    and the paper does not: a computed sentence each, for the opening summary.
     The report puts titles that start with "Table" first, then "Figure <number>", then the rest.
     """
 
@@ -61,3 +70,4 @@ class Section:
     figures: Sequence[str] = ()
     claims: Sequence[Claim] = ()
     text: str = ""
+    findings: Sequence[str] = ()
