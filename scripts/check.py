@@ -2,7 +2,7 @@
 
 import sys
 
-from wdrro.report.check import main
+from wdrro.cli.pages import check
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(check())

@@ -2,7 +2,7 @@
 
 import sys
 
-from wdrro.plots.command import main
+from wdrro.cli.plot import main
 
 if __name__ == "__main__":
     sys.exit(main())

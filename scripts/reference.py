@@ -2,7 +2,7 @@
 
 import sys
 
-from wdrro.report.reference import main
+from wdrro.cli.pages import reference
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(reference())

@@ -2,7 +2,7 @@
 
 import sys
 
-from wdrro.report.reproduction import main
+from wdrro.cli.pages import report
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(report())

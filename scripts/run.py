@@ -2,7 +2,7 @@
 
 import sys
 
-from wdrro.experiments.command import main
+from wdrro.cli.run import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from wdrro.experiments.command import main as run
-from wdrro.report.reproduction import main as report
+from wdrro.cli.pages import report
+from wdrro.cli.run import main as run
 
 
 def test_all_experiments_give_the_twelve_figures_the_table_and_the_report(tmp_path):

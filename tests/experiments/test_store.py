@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from wdrro import InputError
+from wdrro.cli.plot import main as plot
 from wdrro.experiments import store
 from wdrro.experiments.store import Results, load_results, save_results
-from wdrro.plots.command import main as plot
 
 # Written by release 0.1.0. Never regenerate it: it stands for the results that users have kept.
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "version_1"

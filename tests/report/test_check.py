@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from wdrro.cli.pages import check
 from wdrro.experiments.spec import Experiment, Table, key, tied, unchecked, value
 from wdrro.experiments.store import Results, save_results
-from wdrro.report.check import compare, main
+from wdrro.report.check import compare
 
 COLUMNS = {
     "radius": key(""),
@@ -52,7 +53,7 @@ def test_the_command_fails_on_a_changed_number_setting_or_missing_results(smoke_
     }
     for name, variant in variants.items():
         save_results(tmp_path / name / "results" / "newsvendor", variant)
-    codes = [main([str(tmp_path / name), str(tmp_path / "stored")]) for name in [*variants, "absent"]]
+    codes = [check([str(tmp_path / name), str(tmp_path / "stored")]) for name in [*variants, "absent"]]
     assert codes == [0, 1, 1, 2]
     printed = capsys.readouterr().out
     assert "table_1.csv: regret differs" in printed

@@ -84,8 +84,9 @@ class Cell:
     """An independent piece of work: ``function(config, **arguments)`` returns rows by table name.
 
     ``function`` is defined at the top level of a module and seeds its own randomness; ``arguments`` are
-    plain numbers, strings or lists. A ``timed`` cell runs while no other does. ``cost`` is a rough guess
-    in seconds: costly cells start first, so that no core idles at the end.
+    plain numbers, strings or lists. ``cost`` is a rough guess of its CPU seconds, which orders the queue and
+    weights the progress bar. A ``timed`` cell reads the wall clock, so it runs last and alone; a cell that
+    counts CPU seconds can share the machine, and should not be ``timed``.
     """
 
     function: Callable[..., Tables]
@@ -105,7 +106,8 @@ class Experiment:
 
     ``config`` is a dataclass of ``setting`` fields, and ``smoke`` the values that shrink it to toy size.
     ``summarize(config, tables)`` may derive further tables from the finished ones. ``experiment=all``
-    leaves out an experiment with ``in_all=False``.
+    leaves out an experiment with ``in_all=False``. Experiments of lower ``order`` are computed and drawn
+    first: the paper's take the number of their first figure, which puts them before the extras.
     """
 
     description: str
@@ -115,3 +117,4 @@ class Experiment:
     tables: Mapping[str, Table]
     summarize: Callable[[Any, Mapping[str, pd.DataFrame]], Tables] | None = None
     in_all: bool = True
+    order: int = 100

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from wdrro.experiments.store import Results
-from wdrro.report.markdown import markdown_table
+from wdrro.plots.markdown import markdown_table
 
 _HEADER = ["Policy", "Order quantity", "Worst-case profit", "Best-case profit", "Regret"]
 _BEST = {"worst_case_profit": "max", "best_case_profit": "max", "regret": "min"}

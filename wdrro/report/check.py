@@ -1,14 +1,12 @@
 """``make check``: compare a fresh run with stored results, as each column's declaration says."""
 
-import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from wdrro.experiments.exits import exit_code
 from wdrro.experiments.runner.catalog import load_experiment
 from wdrro.experiments.spec import Column, Experiment, Table
 from wdrro.experiments.store import Results, load_results, stored_experiments
@@ -68,8 +66,8 @@ def _agree(stored: pd.Series, fresh: pd.Series, column: Column) -> np.ndarray:
     return ((stored == fresh) | (stored.isna() & fresh.isna())).to_numpy()
 
 
-def check(fresh_dir: Path, stored_dir: Path) -> int:
-    """Print how each experiment under ``fresh_dir`` compares, and return 1 if any differs."""
+def any_differs(fresh_dir: Path, stored_dir: Path) -> bool:
+    """Print how each experiment under ``fresh_dir`` compares, and return whether any differs."""
     failed = False
     for name in stored_experiments(fresh_dir):
         stored, fresh = (load_results(folder / "results" / name) for folder in (stored_dir, fresh_dir))
@@ -81,12 +79,4 @@ def check(fresh_dir: Path, stored_dir: Path) -> int:
         failed |= fails
     if skipped := sorted(set(stored_experiments(stored_dir)) - set(stored_experiments(fresh_dir))):
         print(f"not in the fresh run, so not compared: {', '.join(skipped)}")
-    return int(failed)
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(description="Compare FRESH_DIR/results with STORED_DIR/results.")
-    parser.add_argument("fresh_dir", type=Path, metavar="FRESH_DIR")
-    parser.add_argument("stored_dir", nargs="?", default=".", type=Path, metavar="STORED_DIR")
-    arguments = parser.parse_args(argv)
-    return exit_code(lambda: check(arguments.fresh_dir, arguments.stored_dir))
+    return failed

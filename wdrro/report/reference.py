@@ -11,8 +11,7 @@ from wdrro.experiments.runner.catalog import CONFIG_DIR, config_options, load_ex
 from wdrro.experiments.runner.schema import EXECUTORS, RunConfig, describe_limits
 from wdrro.experiments.runner.settings import hydra_text
 from wdrro.experiments.spec import Column
-from wdrro.experiments.store import write_atomically
-from wdrro.report.markdown import markdown_table
+from wdrro.plots.markdown import markdown_table
 
 PAGE = Path("docs/experiment_reference.md")
 
@@ -64,9 +63,3 @@ def _comparison(column: Column) -> str:
         "tied": "tied optimum",
         "unchecked": "not compared",
     }[column.kind]
-
-
-def main() -> int:
-    write_atomically(PAGE, reference_page())
-    print(f"wrote {PAGE}")
-    return 0

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from wdrro.experiments.command import main
+from wdrro.cli.run import main
 from wdrro.experiments.runner.settings import plan
 
 NEWSVENDOR = "experiment=newsvendor"

@@ -17,7 +17,7 @@ CellRows = dict[str, list[dict[str, Any]]]
 
 CACHE_FOLDER = ".wdrro-cache"
 
-_PRESENTATION = {"plots", "report", "cli", "configs"}
+_UNUSED_BY_CELLS = {"plots", "report", "cli", "tables", "configs"}
 _LIBRARIES = (
     *("numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "highspy", "scs", "pyomo"),
     *("gurobipy", "PySCIPOpt", "skfolio", "rsome"),
@@ -40,12 +40,12 @@ def digest(content: Any) -> str:
 
 
 def code_digest() -> str:
-    """Return a digest of the package's code and data, leaving out what only presents results."""
+    """Return a digest of the package's code and data, leaving out what no cell runs."""
     files = {}
     for path in PACKAGE_DIR.rglob("*"):
         parts = path.relative_to(PACKAGE_DIR).parts
         hidden = any(part.startswith(".") or part == "__pycache__" for part in parts)
-        if path.is_file() and not hidden and parts[0] not in _PRESENTATION and path.suffix != ".md":
+        if path.is_file() and not hidden and parts[0] not in _UNUSED_BY_CELLS and path.suffix != ".md":
             files["/".join(parts)] = hashlib.sha256(path.read_bytes()).hexdigest()
     return digest(sorted(files.items()))
 

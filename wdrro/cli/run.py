@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from wdrro.experiments.exits import exit_code
+from wdrro.cli.exits import exit_code
 from wdrro.experiments.runner.catalog import config_options
 
 _EXAMPLES = """\
