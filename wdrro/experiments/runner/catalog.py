@@ -1,15 +1,20 @@
 """Which experiments exist: one for each file in ``configs/experiment``."""
 
+import contextlib
 import importlib
 import importlib.util
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from omegaconf import OmegaConf
 
 from wdrro.model.errors import InputError
 
 if TYPE_CHECKING:
     from wdrro.experiments.spec import Experiment
+    from wdrro.experiments.store import Results
 
 PACKAGE_DIR = Path(__file__).resolve().parents[2]
 # A wheel carries the configs inside the package; a checkout keeps them beside it.
@@ -30,6 +35,12 @@ def load_experiment(name: str) -> "Experiment":
     return importlib.import_module(f"wdrro.experiments.{name}").EXPERIMENT
 
 
+def paper_settings(name: str) -> dict[str, Any]:
+    """Return the values in the experiment's YAML file."""
+    values: Any = OmegaConf.to_container(OmegaConf.load(CONFIG_DIR / "experiment" / f"{name}.yaml"))
+    return values
+
+
 def experiments_in_all() -> list[str]:
     """Return what ``experiment=all`` stands for."""
     return [name for name in config_options("experiment") if load_experiment(name).in_all]
@@ -40,3 +51,24 @@ def companion(package: str, name: str) -> ModuleType | None:
     check_option("experiment", name)
     module = f"wdrro.{package}.{name}"
     return importlib.import_module(module) if importlib.util.find_spec(module) else None
+
+
+@contextlib.contextmanager
+def explaining_gaps(name: str, results: "Results") -> Iterator[None]:
+    """If using ``results`` fails because they predate a table, column or setting, say so."""
+    try:
+        yield
+    except Exception as error:
+        experiment = load_experiment(name)
+        gaps = [key for key in paper_settings(name) if key not in results.config]
+        for label, table in experiment.tables.items():
+            if label not in results.tables:
+                gaps.append(f"{label}.csv")
+            else:
+                gaps += [f"{label}.{column}" for column in table.columns if column not in results[label]]
+        if not gaps:
+            raise
+        raise InputError(
+            f"results/{name} comes from an earlier version and lacks {', '.join(gaps)}; "
+            f"compute it again with: wdrro run --config-name results/{name}/config.yaml"
+        ) from error
