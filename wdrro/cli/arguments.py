@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from wdrro import __version__
+from wdrro.cli.reading import KeepLast, add_file_flags
 from wdrro.model.errors import InputError
 
 PLOT_FORMATS = ("png", "pdf", "svg")
@@ -31,6 +32,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+        self.register("action", None, KeepLast)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
@@ -49,7 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
         commands.add_parser(
             "newsvendor",
             help="order quantities from a file of demand",
-            usage="%(prog)s FILE --cost C --price S --radius R [options]",
+            usage="%(prog)s FILE... --cost C --price S --radius R [options]",
             description=_NEWSVENDOR,
             epilog=_NEWSVENDOR_EXAMPLES,
         )
@@ -58,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
         commands.add_parser(
             "portfolio",
             help="portfolio weights from a file of returns or prices",
-            usage="%(prog)s FILE --radius R [--prices] [options]",
+            usage="%(prog)s FILE... --radius R [--prices] [options]",
             description=_PORTFOLIO,
             epilog=_PORTFOLIO_EXAMPLES,
         )
@@ -85,7 +87,8 @@ def _add_newsvendor(parser: argparse.ArgumentParser) -> None:
     add("--max-order", type=cap, default=math.inf, metavar="Q", help="the largest possible order")
     add("--max-demand", type=cap, default=math.inf, metavar="D", help="the largest possible demand")
     _add_ball(parser, unit="in units of demand", order=2)
-    _add_output_and_file(parser)
+    _add_output(parser)
+    add_file_flags(parser, demand=True)
 
 
 def _add_portfolio(parser: argparse.ArgumentParser) -> None:
@@ -121,7 +124,8 @@ def _add_portfolio(parser: argparse.ArgumentParser) -> None:
         help="for the whole command (default 120)",
     )
     add("--tol", type=_number(minimum=1e-9), default=0.01, metavar="GAP", help="relative gap (default 0.01)")
-    _add_output_and_file(parser)
+    _add_output(parser)
+    add_file_flags(parser, demand=False)
 
 
 def _add_ball(parser: argparse.ArgumentParser, *, unit: str, order: float) -> Any:
@@ -138,30 +142,10 @@ def _add_ball(parser: argparse.ArgumentParser, *, unit: str, order: float) -> An
     return group
 
 
-def _add_output_and_file(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a CSV, TSV or xlsx file")
+def _add_output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=("table", "csv"), default="table", help="of standard output (default table)")
     add("--plot", type=_plot_path, metavar="FILE", help="draw decision and regret by radius (png, pdf, svg)")
-
-    add = parser.add_argument_group("reading the file").add_argument
-    add(
-        "--column",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="repeat for several (default: all numeric)",
-    )
-    add("--skip-bad-rows", action="store_true", help="leave out rows with a missing or unreadable cell")
-    add("--skip-if", metavar="NAME", help="leave out rows where this column is 1, true or yes")
-    add(
-        "--decimal", type=_decimal, metavar="{point,comma}", help="the decimal mark, where 1,234 is ambiguous"
-    )
-    add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/24")
-    add("--header-row", type=_row_number, metavar="N", help="the row that names the columns")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook (default: the first)")
-    add("--delimiter", type=_delimiter, metavar="CHAR", help="one character, or 'tab'")
-    add("--encoding", metavar="NAME", help="such as cp1250")
 
 
 def _number(minimum: float = -math.inf, *, allow_infinite: bool = False) -> Callable[[str], float]:
@@ -183,26 +167,6 @@ def _number(minimum: float = -math.inf, *, allow_infinite: bool = False) -> Call
 def _radius(text: str) -> float | None:
     """Return the radius, or None for ``auto``."""
     return None if text.casefold() == "auto" else _number(minimum=0)(text)
-
-
-def _decimal(text: str) -> str:
-    mark = {"point": ".", "comma": ","}.get(text.casefold(), text)
-    if mark not in (".", ","):
-        raise argparse.ArgumentTypeError(f"must be 'point' or 'comma', got {text!r}")
-    return mark
-
-
-def _delimiter(text: str) -> str:
-    character = "\t" if text in ("tab", r"\t") else text
-    if len(character) != 1 or character in '"\r\n':
-        raise argparse.ArgumentTypeError(f"must be one character or 'tab', got {text!r}")
-    return character
-
-
-def _row_number(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"must be a row number from 1, got {text!r}")
-    return int(text)
 
 
 def _plot_path(text: str) -> Path:

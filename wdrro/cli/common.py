@@ -1,35 +1,26 @@
-"""What the two decision commands share: reading the file, and the policies with their radii."""
+"""What the two decision commands share: the notices, and the policies with their radii."""
 
 from argparse import Namespace
-from dataclasses import fields
 from typing import Any
 
 from wdrro.cli.console import notice
-from wdrro.data.options import ReadOptions
-from wdrro.data.table import Table, read_table
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
 from wdrro.radius import MIN_SAMPLES, choose_radius
+from wdrro.tables import History
 
 CRITERIA = {"ERM": "expected", "DRO": "worst_case", "DRRO": "regret"}
 OWN_BALLS = "Each policy is judged at its own radius (ERM at that of DRRO): compare only at equal radii."
 
 
-def read_file(arguments: Namespace, *, need_order: bool) -> Table:
-    """Return the table that the flags describe."""
-    given = vars(arguments) | {"columns": tuple(arguments.column)}
-    options = ReadOptions(**{field.name: given[field.name] for field in fields(ReadOptions)})
-    return read_table(arguments.file, options, need_order=need_order)
-
-
-def announce(table: Table, arguments: Namespace) -> None:
-    """Print the reader's notices, after the last check on the table, so that an error stands alone."""
-    if arguments.radius is None and len(table.values) < MIN_SAMPLES:
+def announce(history: History, arguments: Namespace) -> None:
+    """Print the reader's notices, after the last check on the history, so that an error stands alone."""
+    if arguments.radius is None and len(history.values) < MIN_SAMPLES:
         raise InputError(
-            f"--radius auto needs at least {MIN_SAMPLES} periods, got {len(table.values)}; give a number"
+            f"--radius auto needs at least {MIN_SAMPLES} periods, got {len(history.values)}; give a number"
         )
-    for message in table.notices:
+    for message in history.notices:
         notice(message)
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 import wdrro
-from wdrro.cli.common import CRITERIA, OWN_BALLS, announce, plot_range, read_file, validated_radius
+from wdrro.cli.common import CRITERIA, OWN_BALLS, announce, plot_range, validated_radius
 from wdrro.cli.console import fixed, notice, print_csv, print_table
-from wdrro.data.history import as_demand
+from wdrro.cli.reading import read_demand
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
 
@@ -40,13 +40,13 @@ def run(arguments: Namespace) -> None:
         max_order=arguments.max_order,
         max_demand=arguments.max_demand,
     )
-    table = as_demand(read_file(arguments, need_order=arguments.radius is None), arguments.max_demand)
-    if arguments.plot and len(table.names) > _MAX_PLOTTED_ITEMS:
+    history = read_demand(arguments)
+    if arguments.plot and len(history.names) > _MAX_PLOTTED_ITEMS:
         raise InputError(f"--plot draws up to {_MAX_PLOTTED_ITEMS} items; choose them with --column")
-    demands = dict(zip(table.names, table.values.T, strict=True))
+    demands = dict(zip(history.names, history.values.T, strict=True))
     # A first solve brings out impossible prices before any notice, so that the error stands alone.
-    wdrro.solve(problem, wdrro.WassersteinBall(table.values[:1, 0], arguments.radius or 0, arguments.p))
-    announce(table, arguments)
+    wdrro.solve(problem, wdrro.WassersteinBall(history.values[:1, 0], arguments.radius or 0, arguments.p))
+    announce(history, arguments)
     if problem.underage <= 0:
         notice("a unit costs at least what it earns, so ordering nothing is best; check --cost and --price")
 
@@ -59,7 +59,7 @@ def run(arguments: Namespace) -> None:
     if arguments.format == "csv":
         print_csv(orders)
     else:
-        _print_orders(orders, len(table.values), arguments)
+        _print_orders(orders, len(history.values), arguments)
     if arguments.plot:
         _plot(problem, demands, radii, arguments)
 

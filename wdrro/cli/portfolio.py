@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import wdrro
-from wdrro.cli.common import CRITERIA, OWN_BALLS, announce, plot_range, read_file, validated_radius
+from wdrro.cli.common import CRITERIA, OWN_BALLS, announce, plot_range, validated_radius
 from wdrro.cli.console import notice, print_csv, print_table
-from wdrro.data.history import as_returns
+from wdrro.cli.reading import read_returns
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
 
@@ -51,15 +51,15 @@ class Portfolio:
 
 def run(arguments: Namespace) -> None:
     """Print the portfolios, and draw them if asked."""
-    table = as_returns(read_file(arguments, need_order=True), arguments.form)
-    if len(table.names) > MAX_ASSETS or table.values.size > MAX_RETURNS:
+    history = read_returns(arguments)
+    if len(history.names) > MAX_ASSETS or history.values.size > MAX_RETURNS:
         raise InputError(
-            f"{len(table.names):,} assets over {len(table.values):,} periods are past the limit of "
+            f"{len(history.names):,} assets over {len(history.values):,} periods are past the limit of "
             f"{MAX_ASSETS} assets and {MAX_RETURNS:,} returns in all; choose assets with --column"
         )
-    study = _Study(table.values, arguments)
-    announce(table, arguments)
-    assets = [*table.names, "(cash)" if "cash" in map(str.casefold, table.names) else "cash"]
+    study = _Study(history.values, arguments)
+    announce(history, arguments)
+    assets = [*history.names, "(cash)" if "cash" in map(str.casefold, history.names) else "cash"]
 
     radii = study.radii()
     portfolios = study.portfolios(radii, arguments.tol, share=0.5 if arguments.plot else 1.0)
@@ -73,7 +73,7 @@ def run(arguments: Namespace) -> None:
     if arguments.format == "csv":
         _print_holdings(assets, portfolios)
     else:
-        _print_portfolios(assets, portfolios, len(table.values), arguments)
+        _print_portfolios(assets, portfolios, len(history.values), arguments)
     if arguments.plot:
         _plot(study, assets, radii, portfolios)
 
