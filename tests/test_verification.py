@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import wdrro
-from wdrro.data.samplers import factor_model_returns
+from wdrro.experiments.samplers import factor_model_returns
 
 PROBLEM = wdrro.newsvendor(1, 3, max_order=40, max_demand=40)
 BALL = wdrro.WassersteinBall([3.0, 7, 8, 12, 15, 21, 30], 2)

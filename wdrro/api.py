@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wdrro.methods import Solver, find_solver
+from wdrro.model import clock
 from wdrro.model.arrays import Array, as_number, as_vector
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError, NumericalError
@@ -81,7 +82,7 @@ def _run(
     _check_options(run_solver, method, options)
 
     start = time.monotonic()
-    task = Task(problem, ball, decision, float(tol), start + limit, solver)
+    task = Task(problem, ball, decision, float(tol), clock.now() + limit, solver)
     answer = run_solver(task, **options)
     return Result(
         decision=np.array(answer.decision if decision is None else decision, dtype=float, ndmin=1),

@@ -13,15 +13,15 @@ Solver = Callable[..., Answer]
 
 # criterion -> method -> "module:function" under wdrro.solvers. Each function is f(task, **options).
 _GENERAL = {
-    "expected": {"exact": "convex.expected:expected"},
+    "expected": {"exact": "core.expected:expected"},
     "worst_case": {"exact": "convex.worst_case:worst_case"},
     "best_case": {"exact": "convex.best_case:best_case"},
     "regret": {
-        "exact": "exact:regret",
-        "relaxation": "convex.relaxation:relaxation",
+        "exact": "auto:exact_regret",
+        "relaxation": "relaxation.affine:relaxation",
         "global_solver": "global_solver:regret",
         "cho_yang": "cho_yang:surrogate",
-        "auto": "exact:auto_regret",
+        "auto": "auto:auto_regret",
     },
     "ex_post_regret": {"exact": "convex.ex_post:ex_post_regret"},
     "robust": {"exact": "convex.robust:robust"},
@@ -34,7 +34,7 @@ _NEWSVENDOR = {
     ("best_case", "exact"): "newsvendor:best_case",
     ("regret", "exact"): "newsvendor:regret",
 }
-_BILINEAR = {("regret", "relaxation"): "convex.local_cover:local_cover"}
+_BILINEAR = {("regret", "relaxation"): "relaxation.local_cover:local_cover"}
 _MEAN_CVAR = {("worst_case", "exact"): "portfolio.worst_case:worst_case"}
 
 

@@ -1,6 +1,5 @@
 """Choose the Wasserstein radius by validation in time order."""
 
-import time
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Integral
@@ -9,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wdrro.api import solve
+from wdrro.model import clock
 from wdrro.model.arrays import Array, as_number, as_rows, as_vector
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
-from wdrro.problems.mean_cvar import MeanCVaR
 
 MIN_SAMPLES = 8
 _GRID_RANGE = (1 / 64, 2.0)  # in standard deviations of the samples
@@ -86,7 +85,7 @@ def choose_radius(
             f"criterion {criterion!r} does not depend on the radius; try 'regret' or 'worst_case'"
         )
     limit = np.inf if time_limit is None else time_limit
-    deadline = time.monotonic() + as_number(limit, "time_limit", minimum=0, allow_infinite=True)
+    deadline = clock.now() + as_number(limit, "time_limit", minimum=0, allow_infinite=True)
     half = len(rows) // 2
     edges = np.linspace(half, len(rows), min(_count(folds, "folds"), len(rows) - half) + 1).astype(int)
     grid = _grid(rows[:half], radii)
@@ -102,7 +101,7 @@ def choose_radius(
         ball = WassersteinBall(rows[:start], 0, p, norm)
         fold = [_score(problem, solve(problem, ball, criterion="expected").decision, rows[start:end])]
         for radius in grid[1:]:
-            if (seconds := deadline - time.monotonic()) <= 0:
+            if (seconds := deadline - clock.now()) <= 0:
                 break
             result = solve(
                 problem,
@@ -144,10 +143,8 @@ def _grid(early: Array, radii: int | ArrayLike) -> Array:
 
 
 def _score(problem: Problem, decision: Array, held_out: Array) -> float:
-    if isinstance(problem, MeanCVaR):
-        # An investor holds the weights; the threshold is only a device to compute their CVaR.
-        equal = np.full(len(held_out), 1 / len(held_out))
-        decision = problem.with_best_threshold(decision[:-1], held_out, equal)
+    # An investor holds the weights; a threshold is only a device to compute their CVaR.
+    decision = problem.retuned(decision, held_out, np.full(len(held_out), 1 / len(held_out)))
     return float(problem.loss(decision, held_out).mean())
 
 

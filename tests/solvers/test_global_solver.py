@@ -8,9 +8,9 @@ import pytest
 import wdrro
 from tests.solvers.small_instances import small_instance
 from wdrro.model.task import Task
-from wdrro.solvers import pyomo_backend
-from wdrro.solvers.global_solver import danskin_subgradient
+from wdrro.solvers.core.cuts import Cut
 from wdrro.solvers.global_solver.localization import Localization
+from wdrro.solvers.pyomo import backend as pyomo_backend
 
 GUROBI = pytest.param("gurobi", marks=pytest.mark.gurobi)
 both_solvers = pytest.mark.parametrize("solver", [GUROBI, "scip"])
@@ -110,7 +110,7 @@ def test_radius_zero(decision):
 def test_danskin_subgradient_gives_a_tangent_below_the_regret():
     problem, ball, decision = small_instance(1, count=2, bilinear=True)
     here = run(problem, ball, decision, "exact")
-    slope = danskin_subgradient(problem, decision, here.worst_cases[0])
+    slope = Cut(problem, here.worst_cases[0]).tangent(decision)[1]
     for step in 0.05 * np.vstack([np.eye(2), -np.eye(2)]):
         assert run(problem, ball, decision + step, "exact").upper_bound >= here.lower_bound + slope @ step
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wdrro.model.arrays import Array, as_array, as_rows, as_vector
+from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron, whole_space
 
@@ -18,6 +19,10 @@ class Problem:
     threshold, say) need no padding of the samples. ``decisions`` and ``support`` are a ``Polyhedron`` or a
     ``NormBall``; ``None`` is the whole space.
     """
+
+    # What a solver may know beyond the coefficients. ``structure`` names the solvers that exploit it.
+    structure = "general"
+    threshold_axis: int | None = None  # a variable that only serves to compute a CVaR
 
     def __init__(
         self,
@@ -72,6 +77,14 @@ class Problem:
         if self.is_bilinear:
             slopes[:, :, : self.n_outcomes] += self.D * points[:, None, :]
         return slopes
+
+    def decision_box(self, ball: WassersteinBall) -> tuple[Array, Array] | None:
+        """Return a finite box that holds a best decision for every distribution in the ball, if known."""
+        return None
+
+    def retuned(self, decision: Array, points: Array, probabilities: Array) -> Array:
+        """Return ``decision`` with the threshold, if it has one, that is best for a distribution."""
+        return decision
 
     def __repr__(self) -> str:
         return (

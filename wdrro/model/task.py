@@ -1,10 +1,10 @@
 """The contract between ``wdrro.api`` and the solvers: a ``Task`` goes in, an ``Answer`` comes out."""
 
-import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wdrro.model import clock
 from wdrro.model.arrays import Array, row_norms
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.problem import Problem
@@ -12,6 +12,10 @@ from wdrro.model.result import Distribution
 
 # Values below this share of the loss scale count as zero when bounds are compared.
 SCALE_FLOOR = 1e-3
+
+
+class OutOfTime(Exception):
+    """The deadline passed during a solve. The method that catches this returns the bounds that it has."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +26,17 @@ class Task:
     ball: WassersteinBall
     decision: Array | None = None
     tol: float = 1e-4
-    deadline: float = np.inf  # on the clock of time.monotonic
+    deadline: float = np.inf  # on the clock of clock.now
     solver: str | None = None
 
     def seconds_left(self) -> float:
-        return max(self.deadline - time.monotonic(), 0.0)
+        return max(self.deadline - clock.now(), 0.0)
 
     def out_of_time(self) -> bool:
-        return time.monotonic() >= self.deadline
+        return clock.now() >= self.deadline
+
+    def with_share_of_time(self, share: float) -> "Task":
+        return replace(self, deadline=clock.now() + share * self.seconds_left())
 
 
 @dataclass(frozen=True, eq=False)

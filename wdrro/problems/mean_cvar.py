@@ -14,11 +14,13 @@ from wdrro.model.sets import Polyhedron
 class MeanCVaR(Problem):
     """The problem that ``mean_cvar`` builds. The decision is the weights, then the CVaR threshold."""
 
+    structure = "mean_cvar"
+
     def __init__(
         self, n_assets: int, alpha: float, risk_aversion: float, riskless_return: float | None
     ) -> None:
         self.n_assets, self.alpha, self.risk_aversion = n_assets, alpha, risk_aversion
-        self.riskless_return = riskless_return
+        self.riskless_return, self.threshold_axis = riskless_return, n_assets
         self.cash_return = riskless_return or 0.0
         self.tail_weight = risk_aversion / (1 - alpha)
         exposure = np.array([1.0, 1.0 + self.tail_weight])
@@ -43,6 +45,14 @@ class MeanCVaR(Problem):
         order = np.argsort(losses)
         rank = int(np.searchsorted(np.cumsum(probabilities[order]), self.alpha - 1e-12))
         return np.append(weights, losses[order[min(rank, len(order) - 1)]])
+
+    def retuned(self, decision: Array, points: Array, probabilities: Array) -> Array:
+        return self.with_best_threshold(decision[:-1], points, probabilities)
+
+    def decision_box(self, ball: WassersteinBall) -> tuple[Array, Array]:
+        lower, upper = self.decisions.outer_box()
+        lower[-1], upper[-1] = self.threshold_range(ball)
+        return lower, upper
 
     def threshold_range(self, ball: WassersteinBall) -> tuple[float, float]:
         """Return an interval that holds the value at risk of every portfolio everywhere in the ball.

@@ -10,8 +10,8 @@ from wdrro import WassersteinBall
 from wdrro.model.task import Task
 from wdrro.solvers.convex import backend
 from wdrro.solvers.convex.blocks import transport_conjugate
-from wdrro.solvers.convex.geometry import project
-from wdrro.solvers.convex.repair import repaired_distribution
+from wdrro.solvers.core.geometry import project
+from wdrro.solvers.core.repair import repaired_distribution
 
 CRITERIA = ["worst_case", "best_case", "ex_post_regret", "robust", "robust_regret", "regret"]
 

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import wdrro
 from wdrro import NormBall, Polyhedron
-from wdrro.data.samplers import factor_model_returns, two_item_demand
+from wdrro.experiments.samplers import factor_model_returns, two_item_demand
 from wdrro.model.task import Task
 
 TWO_ITEMS = wdrro.two_item_newsvendor([6, 6], [20, 7], 0.1)
@@ -201,7 +201,7 @@ def test_progress_shows_the_gap_on_standard_error(capsys):
 
 
 def test_auto_bounds_many_assets_and_beats_erm_and_dro(monkeypatch):
-    from wdrro.solvers.exact import entry
+    from wdrro.solvers import auto as entry
 
     monkeypatch.setattr(entry, "_MULTISTART", entry.Effort("multistart", 2e7, multistart=True))
     problem = wdrro.mean_cvar(6, alpha=0.8, risk_aversion=10)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wdrro
-from wdrro.data.samplers import factor_model_returns, one_asset_returns, two_item_demand
+from wdrro.experiments.samplers import factor_model_returns, one_asset_returns, two_item_demand
 
 TWO_ITEMS = wdrro.two_item_newsvendor([6, 6], [20, 7], 0.1)
 ONE_ASSET = wdrro.mean_cvar(1, alpha=0.8, risk_aversion=5)

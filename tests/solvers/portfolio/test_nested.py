@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import wdrro
-from wdrro.data.samplers import one_asset_returns
+from wdrro.experiments.samplers import one_asset_returns
 
 RETURNS = one_asset_returns(10)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import wdrro
-from wdrro.data.samplers import factor_model_returns
+from wdrro.experiments.samplers import factor_model_returns
 
 RETURNS = factor_model_returns(40, 4)
 

@@ -11,7 +11,7 @@ import wdrro
 from wdrro.experiments.benchmark.baselines import Solution, global_solvers, libraries, programs
 from wdrro.experiments.benchmark.instances import Instance
 from wdrro.model.task import Task
-from wdrro.solvers.convex.local_cover import LocalCover
+from wdrro.solvers.relaxation.local_cover import LocalCover
 
 # The relative accuracy to which two solvers of the same convex program must agree.
 _ACCURACY = 1e-5

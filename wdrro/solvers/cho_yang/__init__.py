@@ -19,12 +19,12 @@ from wdrro.solvers.cho_yang.cutting_planes import minimize_soft_regret
 from wdrro.solvers.cho_yang.mixed_integer import MixedIntegerSubproblem
 from wdrro.solvers.cho_yang.one_dimensional import OneDimensionalSubproblem
 from wdrro.solvers.cho_yang.scenario import Subproblem
-from wdrro.solvers.convex.geometry import extent
-from wdrro.solvers.convex.repair import pull_inside, sample_distribution
-from wdrro.solvers.convex.sample_bounds import sample_regret
 from wdrro.solvers.convex.witnesses import regret_witnesses
-from wdrro.solvers.pyomo_backend import Backend
-from wdrro.solvers.scaling import Scaling
+from wdrro.solvers.core.geometry import extent
+from wdrro.solvers.core.repair import pull_inside, sample_distribution
+from wdrro.solvers.core.sample_bounds import sample_regret
+from wdrro.solvers.core.scaling import Scaling
+from wdrro.solvers.pyomo.backend import Backend
 
 _SUBPROBLEMS = ("auto", "mixed_integer", "one_dimensional")
 _INSTEAD = "method='exact' or method='relaxation'"

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdrro.model.arrays import Array, row_norms
+from wdrro.model.sets import Polyhedron
 from wdrro.model.task import Task, allowed_gap
 from wdrro.solvers.cho_yang.scenario import Scenario, Subproblem
-from wdrro.solvers.convex.geometry import extent
-from wdrro.solvers.exact.linear import new_program, optimum
-from wdrro.solvers.pyomo_backend import coupling_rows
+from wdrro.solvers.core.domain import Domain
+from wdrro.solvers.core.geometry import extent
+from wdrro.solvers.core.master import Master
 
 # Smaller differences, in scaled units, are within the tolerances of the linear programs.
 _RESOLUTION = 1e-8
@@ -28,9 +29,10 @@ class Surrogate:
 
 def minimize_soft_regret(task: Task, subproblem: Subproblem, start: Array, scale: float) -> Surrogate:
     """Alternate between the master and the subproblem on a scaled task. ``scale`` is its loss scale."""
-    master = _Master(task)
+    domain = _decisions_and_prices(task)
+    master: Master[Scenario] = Master(domain)
     # At radius 0 the highest price is optimal.
-    point = best = np.append(start, master.top_price / (2 if task.ball.radius else 1))
+    point = best = np.append(start, domain.upper[-1] / (2 if task.ball.radius else 1))
     lower, upper, stalled = 0.0, np.inf, False
     while not task.out_of_time():
         allowed = max(allowed_gap(lower, task.tol, scale), 10 * _RESOLUTION)
@@ -44,52 +46,24 @@ def minimize_soft_regret(task: Task, subproblem: Subproblem, start: Array, scale
             best, upper = point, found.bound
         last_chance, stalled = stalled, True
         if found.scenario is not None:
-            value = master.add(found.scenario, point)
-            stalled = len(master.scenarios) > 1 and value <= lower + allowed / 4
-            point, lower = master.minimize(allowed / 8)
+            master.add(found.scenario, point)
+            stalled = len(master.cuts) > 1 and found.scenario.tangent(point)[0] <= lower + allowed / 4
+            minimum = master.minimize(allowed / 8)
+            point, lower = minimum.decision, max(minimum.lower_bound, 0.0)
         if stalled and last_chance and found.bound - lower > 2 * gap:
             break  # The solver's tolerances keep its bound above every scenario that it finds.
-    scenarios = sorted(master.scenarios, key=lambda scenario: -scenario.tangent(best[:-1], best[-1])[0])
+    scenarios = sorted(master.cuts, key=lambda scenario: -scenario.tangent(best)[0])
     closed = upper - lower <= allowed_gap(lower, task.tol, scale)
     return Surrogate(best[:-1], upper, scenarios, task.out_of_time() and not closed)
 
 
-class _Master:
-    """A linear program in (decision, price, level) that holds tangents of the scenarios."""
-
-    def __init__(self, task: Task) -> None:
-        problem = task.problem
-        self.scenarios: list[Scenario] = []
-        # No move pays at a price above the steepest slope of a difference of two losses.
-        self.top_price = float(row_norms(problem.A[:, None] - problem.A, task.ball.dual_norm).max())
-        lower, upper = extent(problem.decisions) if task.decision is None else (task.decision, task.decision)
-        self._columns = np.arange(len(lower) + 2, dtype=np.int32)
-        self._program = new_program()
-        self._program.addVars(
-            len(self._columns), np.append(lower, [0.0, -np.inf]), np.append(upper, [self.top_price, np.inf])
-        )
-        self._program.changeColCost(len(lower) + 1, 1.0)
-        if task.decision is None:
-            for row, bound in coupling_rows(problem.decisions):
-                self._add_row(np.append(row, [0.0, 0.0]), bound)
-
-    def add(self, scenario: Scenario, point: Array) -> float:
-        """Add a scenario with its tangent at ``point``, and return its value there."""
-        self.scenarios.append(scenario)
-        value, gradient = scenario.tangent(point[:-1], point[-1])
-        self._add_row(np.append(gradient, -1.0), float(gradient @ point - value))
-        return value
-
-    def minimize(self, accuracy: float) -> tuple[Array, float]:
-        """Return a point where every scenario is within ``accuracy`` of a lower bound, and that bound."""
-        while True:
-            *coordinates, level = optimum(self._program).col_value
-            point = np.array(coordinates)
-            tangents = (scenario.tangent(point[:-1], point[-1]) for scenario in self.scenarios)
-            value, gradient = max(tangents, key=lambda tangent: tangent[0])
-            if value <= level + max(accuracy, _RESOLUTION * (1 + abs(level))):
-                return point, max(level, 0.0)
-            self._add_row(np.append(gradient, -1.0), float(gradient @ point - value))
-
-    def _add_row(self, coefficients: Array, bound: float) -> None:
-        self._program.addRow(-np.inf, bound, len(self._columns), self._columns, coefficients)
+def _decisions_and_prices(task: Task) -> Domain:
+    problem = task.problem
+    # No move pays at a price above the steepest slope of a difference of two losses.
+    top_price = float(row_norms(problem.A[:, None] - problem.A, task.ball.dual_norm).max())
+    rows, limits = Domain.of(problem.decisions).walls
+    lower, upper = extent(problem.decisions)
+    if task.decision is not None:
+        rows, limits, lower, upper = rows[:0], limits[:0], task.decision, task.decision
+    walls = Polyhedron(np.column_stack([rows, np.zeros(len(rows))]), limits)
+    return Domain(walls, np.append(lower, 0.0), np.append(upper, top_price))

@@ -9,8 +9,8 @@ from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.problem import Problem
 from wdrro.solvers.cho_yang.scenario import Scenario, SoftRegret
-from wdrro.solvers.convex.geometry import extent, project
-from wdrro.solvers.pyomo_backend import Backend, add_benchmark, coupling_rows, dot
+from wdrro.solvers.core.geometry import extent, project
+from wdrro.solvers.pyomo.backend import Backend, add_benchmark, coupling_rows, dot
 
 
 class MixedIntegerSubproblem:

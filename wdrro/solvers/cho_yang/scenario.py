@@ -19,8 +19,9 @@ class Scenario:
         self._benchmark_loss = float(ball.weights @ problem.pieces(benchmark, points).max(axis=1))
         self._unspent = ball.radius - float(ball.weights @ row_norms(points - ball.samples, ball.norm))
 
-    def tangent(self, decision: Array, price: float) -> tuple[float, Array]:
-        """Return the value, and a subgradient in the decision followed by the price."""
+    def tangent(self, point: Array) -> tuple[float, Array]:
+        """Return the value, and a subgradient at the decision followed by the price."""
+        decision, price = point[:-1], point[-1]
         pieces = self._problem.pieces(decision, self.points)
         value = float(self._weights @ pieces.max(axis=1)) - self._benchmark_loss + price * self._unspent
         return value, np.append(self._weights @ self._problem.B[pieces.argmax(axis=1)], self._unspent)

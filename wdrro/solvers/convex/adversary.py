@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from wdrro.model.arrays import Array
-from wdrro.model.errors import InputError
+from wdrro.model.errors import InputError, NumericalError
 from wdrro.model.result import Distribution
 from wdrro.model.sets import ConvexSet
 from wdrro.model.task import Answer, Task
@@ -27,10 +27,10 @@ from wdrro.solvers.convex.blocks import (
     scale_rows,
     support_function,
 )
-from wdrro.solvers.convex.geometry import project
-from wdrro.solvers.convex.repair import repaired_distribution, sample_distribution
-
-INFINITE_REGRET = "the regret is infinite: a benchmark can lower its loss without limit; bound the decisions"
+from wdrro.solvers.core.best_decision import INFINITE_REGRET, least_cut
+from wdrro.solvers.core.cuts import cut_value
+from wdrro.solvers.core.geometry import project
+from wdrro.solvers.core.repair import repaired_distribution, sample_distribution
 
 
 class Plan:
@@ -162,6 +162,23 @@ def play(
         )
     decision = project(task.problem.decisions, np.reshape(multipliers, (1, -1)))[0]
     return Answer(decision, value, upper_bound=upper)
+
+
+def certified(task: Task, answer: Answer, case: Distribution) -> Answer:
+    """Add to the answer of an exact program the lower bound that its worst ``case`` proves."""
+    lower = cut_value(task.problem, answer.decision, case)
+    if task.decision is None:
+        lower = min(lower, least_cut(task.problem, case, answer.decision))
+    return with_worst_cases(task, answer, lower, (case,))
+
+
+def with_worst_cases(task: Task, answer: Answer, lower: float, cases: tuple[Distribution, ...]) -> Answer:
+    """Attach distributions to a solver's maximum, and raise it to any value that they attain."""
+    excess = max(cut_value(task.problem, answer.decision, case) for case in cases) - answer.value
+    if excess > 1e-5 * max(abs(answer.value), 1.0):
+        raise NumericalError("the convex solver's optimum is beaten by its own solution; try another solver=")
+    excess = max(excess, 0.0)
+    return Answer(answer.decision, answer.value + excess, lower, answer.upper_bound + excess, cases)
 
 
 def worst_distribution(task: Task, decision: Array, benchmark: Array | None) -> Distribution:

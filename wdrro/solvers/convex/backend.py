@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from wdrro.model.errors import InputError, NumericalError, SolverUnavailableError, UnboundedError
-from wdrro.model.task import Task
+from wdrro.model.task import OutOfTime, Task
 
 Attempts = list[tuple[str, dict[str, Any]]]
 
@@ -23,10 +23,6 @@ _TIME_OPTIONS = {
 _NO_OPTIMUM = (cp.INFEASIBLE, cp.UNBOUNDED, cp.settings.INFEASIBLE_OR_UNBOUNDED)
 _PROBABLY_NO_OPTIMUM = (cp.INFEASIBLE_INACCURATE, cp.UNBOUNDED_INACCURATE)
 _ACCURACIES = {cp.HIGHS: 1e-9, cp.CLARABEL: 1e-8}
-
-
-class OutOfTime(Exception):
-    """The deadline passed during a solve. The method that catches this returns the bounds that it has."""
 
 
 def solve_program(

@@ -7,15 +7,17 @@ import numpy as np
 
 from wdrro.model.errors import InputError
 from wdrro.model.result import Distribution
-from wdrro.model.task import Answer, Task
-from wdrro.solvers.convex.backend import OutOfTime, allowance, solve_program
+from wdrro.model.task import Answer, OutOfTime, Task
+from wdrro.solvers.convex.backend import allowance, solve_program
 from wdrro.solvers.convex.blocks import column, membership, perspective_at_most, row
-from wdrro.solvers.convex.cuts import NO_MINIMUM, cut_value
-from wdrro.solvers.convex.expected import expected
-from wdrro.solvers.convex.geometry import project
-from wdrro.solvers.convex.repair import pull_inside
-from wdrro.solvers.convex.sample_bounds import largest_change, sample_loss
-from wdrro.solvers.scaling import Scaling
+from wdrro.solvers.core.boxing import largest_change
+from wdrro.solvers.core.cuts import cut_value
+from wdrro.solvers.core.expected import expected
+from wdrro.solvers.core.geometry import project
+from wdrro.solvers.core.master import NO_MINIMUM
+from wdrro.solvers.core.repair import pull_inside
+from wdrro.solvers.core.sample_bounds import sample_loss
+from wdrro.solvers.core.scaling import Scaling
 
 
 def best_case(task: Task) -> Answer:
@@ -32,8 +34,11 @@ def best_case(task: Task) -> Answer:
     try:
         answer = best_distribution(task, interruptible=True)
     except OutOfTime:
-        answer = sample_loss(task)
-        answer = replace(answer, lower_bound=answer.value - largest_change(task, answer.decision))
+        answer = replace(sample_loss(task), timed_out=True)
+        answer = replace(
+            answer,
+            lower_bound=answer.value - largest_change(task, task.problem.outcome_slopes(answer.decision)),
+        )
     return scaling.restore(answer, regret=False)
 
 

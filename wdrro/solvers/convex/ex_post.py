@@ -6,12 +6,11 @@ import numpy as np
 
 from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
-from wdrro.model.task import Answer, Task
-from wdrro.solvers.convex.adversary import INFINITE_REGRET, Plan, play
-from wdrro.solvers.convex.backend import OutOfTime
-from wdrro.solvers.convex.cuts import certified
-from wdrro.solvers.convex.sample_bounds import sample_regret
-from wdrro.solvers.scaling import Scaling
+from wdrro.model.task import Answer, OutOfTime, Task
+from wdrro.solvers.convex.adversary import Plan, certified, play
+from wdrro.solvers.core.best_decision import INFINITE_REGRET
+from wdrro.solvers.core.sample_bounds import sample_regret
+from wdrro.solvers.core.scaling import Scaling
 
 
 def ex_post_regret(task: Task) -> Answer:

@@ -8,14 +8,12 @@ import numpy as np
 
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import NumericalError, UnboundedError
-from wdrro.model.task import Answer, Task, allowed_gap, loss_scale, outcome_scale
-from wdrro.solvers.convex.adversary import Plan, play
-from wdrro.solvers.convex.backend import OutOfTime
-from wdrro.solvers.convex.cuts import certified
+from wdrro.model.task import Answer, OutOfTime, Task, allowed_gap, loss_scale, outcome_scale
+from wdrro.solvers.convex.adversary import Plan, certified, play
 from wdrro.solvers.convex.ex_post import hindsight_regret, refuse_bilinear
-from wdrro.solvers.convex.geometry import extent
-from wdrro.solvers.convex.sample_bounds import sample_loss
-from wdrro.solvers.scaling import Scaling
+from wdrro.solvers.core.geometry import extent
+from wdrro.solvers.core.sample_bounds import sample_loss
+from wdrro.solvers.core.scaling import Scaling
 
 _UNBOUNDED = "the {} over the support has no finite optimum; bound the support and the decisions"
 
@@ -36,7 +34,7 @@ def _largest_loss(task: Task) -> Answer:
     try:
         answer = play(task, [plan], _UNBOUNDED.format("largest loss"))
     except OutOfTime:
-        return replace(sample_loss(task), value=np.inf, upper_bound=np.inf)
+        return replace(sample_loss(task), value=np.inf, upper_bound=np.inf, timed_out=True)
     return certified(task, answer, plan.distribution())
 
 

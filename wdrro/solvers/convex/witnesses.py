@@ -10,11 +10,13 @@ from wdrro.model.arrays import Array
 from wdrro.model.errors import NumericalError, UnboundedError
 from wdrro.model.result import Distribution
 from wdrro.model.task import Task
-from wdrro.solvers.convex.adversary import INFINITE_REGRET, worst_distribution
-from wdrro.solvers.convex.benchmarks import climb, with_good_benchmark
-from wdrro.solvers.convex.cuts import cut_value, minimize_cuts
-from wdrro.solvers.convex.expected import best_decision
-from wdrro.solvers.convex.repair import sample_distribution
+from wdrro.solvers.convex.adversary import worst_distribution
+from wdrro.solvers.core.best_decision import INFINITE_REGRET, best_decision
+from wdrro.solvers.core.cuts import Cut, cut_value
+from wdrro.solvers.core.domain import Domain
+from wdrro.solvers.core.local_search import climb, with_good_benchmark
+from wdrro.solvers.core.master import Master
+from wdrro.solvers.core.repair import sample_distribution
 
 # The search starts from shifts along at most this many axes.
 START_AXES = 10
@@ -42,21 +44,26 @@ def regret_witnesses(
         bound, cases = _least_regret(task, decision, cases)
         if bound > 0:
             return bound, tuple(cases)
-    best_on_sample = best_decision(task, ball.samples, ball.weights, INFINITE_REGRET)
+    best_on_sample = best_decision(task.problem, sample_distribution(task.ball), unbounded=INFINITE_REGRET)[0]
     return 0.0, (replace(sample, benchmark=best_on_sample),)
 
 
 def _least_regret(task: Task, point: Array, cases: list[Distribution]) -> tuple[float, list[Distribution]]:
     """Play distributions against each other: one alone proves nothing, as its benchmark has no regret."""
+    master: Master[Cut] = Master(Domain.of(task.problem.decisions))
+    fresh, cases = cases, []
     for rounds_left in (2, 1, 0):
-        size = max(abs(cut_value(task.problem, point, case)) for case in cases)
-        steps = np.vstack([length * size * np.eye(len(point)) for length in (0.1, -0.1, 0.5, -0.5, 3, -3)])
-        gap = size * (3e-3 if rounds_left else 5e-4)  # Earlier rounds only choose where to search next.
-        point, bound = minimize_cuts(task, cases, probes=[point, *(point + steps)], gap=gap)
+        cases += fresh
+        for case in fresh:
+            master.add(Cut(task.problem, case), point)
+        size = max(abs(cut(point)) for cut in master.cuts)
+        # Earlier rounds only choose where to search next.
+        minimum = master.minimize(size * (3e-3 if rounds_left else 5e-4), deadline=task.deadline)
+        point = minimum.decision
         if not rounds_left or task.out_of_time():
             break
-        cases = cases + _climb_from(task, point, _leaders(task, point, cases, len(point) + 2), 1.25, 2)
-    return bound, cases
+        fresh = _climb_from(task, point, _leaders(task, point, cases, len(point) + 2), 1.25, 2)
+    return minimum.lower_bound, cases
 
 
 def _climb_from(
@@ -82,6 +89,6 @@ def _polish(task: Task, decision: Array, case: Distribution) -> Distribution:
     if not task.out_of_time():
         with suppress(NumericalError):
             found = worst_distribution(task, decision, case.benchmark)
-            found = replace(found, benchmark=best_decision(task, found.atoms, found.weights, INFINITE_REGRET))
+            found = replace(found, benchmark=best_decision(task.problem, found, unbounded=INFINITE_REGRET)[0])
             return max(case, found, key=lambda other: cut_value(task.problem, decision, other))
     return case

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from wdrro.model.task import Answer, Task
-from wdrro.solvers.convex.adversary import Plan, play
-from wdrro.solvers.convex.backend import OutOfTime
-from wdrro.solvers.convex.cuts import NO_MINIMUM, certified
-from wdrro.solvers.convex.expected import expected
-from wdrro.solvers.convex.sample_bounds import largest_change, sample_loss
-from wdrro.solvers.scaling import Scaling
+from wdrro.model.task import Answer, OutOfTime, Task
+from wdrro.solvers.convex.adversary import Plan, certified, play
+from wdrro.solvers.core.boxing import largest_change
+from wdrro.solvers.core.expected import expected
+from wdrro.solvers.core.master import NO_MINIMUM
+from wdrro.solvers.core.sample_bounds import sample_loss
+from wdrro.solvers.core.scaling import Scaling
 
 
 def worst_case(task: Task) -> Answer:
@@ -21,7 +21,7 @@ def worst_case(task: Task) -> Answer:
     try:
         answer = certified(task, play(task, [plan], NO_MINIMUM), plan.distribution())
     except OutOfTime:
-        answer = sample_loss(task)
-        upper = answer.value + largest_change(task, answer.decision)
+        answer = replace(sample_loss(task), timed_out=True)
+        upper = answer.value + largest_change(task, task.problem.outcome_slopes(answer.decision))
         answer = replace(answer, value=upper, upper_bound=upper)
     return scaling.restore(answer, regret=False)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from wdrro.model.arrays import Array
-from wdrro.solvers.convex.benchmarks import climb
-from wdrro.solvers.convex.geometry import project
-from wdrro.solvers.exact.benchmark import best_benchmark
+from wdrro.solvers.core.best_decision import best_decision
+from wdrro.solvers.core.cuts import Cut
+from wdrro.solvers.core.geometry import project
+from wdrro.solvers.core.local_search import climb
 from wdrro.solvers.exact.instance import Instance
-from wdrro.solvers.exact.master import Cut
 from wdrro.solvers.exact.oracle import KernelOracle
 
 _MAX_CORNERS = 40
@@ -49,7 +49,9 @@ class Ascent:
         reached = -np.inf
         for _ in range(steps):
             case = self._oracle.probe(self._slide(benchmark), self._accuracy).distribution()
-            benchmark = best_benchmark(self._instance.region, case, benchmark, self._accuracy)[0]
+            benchmark = best_decision(
+                task.problem, case, self._instance.region, benchmark, accuracy=self._accuracy
+            )[0]
             cut = Cut(task.problem, replace(case, benchmark=benchmark))
             before, reached = reached, cut(self._decision)
             if reached - before <= 10 * self._accuracy:

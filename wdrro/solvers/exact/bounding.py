@@ -1,17 +1,18 @@
 """Close in on the regret from both sides: cuts from below, branch and bound from above."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
+from wdrro.model import clock
 from wdrro.model.arrays import Array
 from wdrro.model.task import Answer
+from wdrro.solvers.core.cuts import Cut
+from wdrro.solvers.core.master import Master
+from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.exact.ascent import Ascent, benchmarks_of
 from wdrro.solvers.exact.instance import Instance
-from wdrro.solvers.exact.master import Cut, Master
 from wdrro.solvers.exact.oracle import Probe
-from wdrro.solvers.exact.progress import Progress
 from wdrro.solvers.exact.search import Search
 
 _MAX_SEARCHES = 100
@@ -72,7 +73,7 @@ def minimize(instance: Instance, candidates: list[Array], effort: Effort, progre
         halfway = _halfway(instance)
         while search.can_step and search.upper_bound > lower + gap and not task.out_of_time():
             is_decisive = search.incumbent.value - lower > decisive * (search.upper_bound - lower)
-            is_early = search.work_left >= work / 2 and time.monotonic() < halfway
+            is_early = search.work_left >= work / 2 and clock.now() < halfway
             if is_decisive and search.incumbent.value > lower + 0.5 * gap and is_early:
                 break
             search.step(0.25 * gap)
@@ -100,7 +101,7 @@ class _LowerModel:
 
     def __init__(self, instance: Instance, effort: Effort) -> None:
         self._instance, self._effort = instance, effort
-        self._master = Master(instance.region)
+        self._master: Master[Cut] = Master(instance.region)
         self._master.add(instance.sample_cut, instance.erm)
         self._rivals: list[Array] = []
         self.cuts = [instance.sample_cut]
@@ -133,7 +134,7 @@ class _LowerModel:
         """Let the benchmarks that matter follow the decision, until local search moves it no more."""
         halfway, restarts = _halfway(self._instance), _MAX_RESTARTS if self._effort.multistart else 0
         for _ in range(_MAX_LOCAL_ROUNDS):
-            if time.monotonic() >= halfway:
+            if clock.now() >= halfway:
                 break
             ascent = self._ascent(self.decision)
             cuts = self._violated(ascent.cuts(self._rivals, 1))
@@ -172,4 +173,4 @@ def _new_search(instance: Instance, decision: Array, cuts: list[Cut], work: floa
 
 
 def _halfway(instance: Instance) -> float:
-    return time.monotonic() + instance.task.seconds_left() / 2
+    return clock.now() + instance.task.seconds_left() / 2

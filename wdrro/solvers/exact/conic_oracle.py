@@ -3,10 +3,9 @@
 from functools import cache, partial
 
 from wdrro.model.arrays import Array
-from wdrro.model.task import Task
-from wdrro.solvers.convex.backend import OutOfTime
-from wdrro.solvers.convex.cuts import cut_value
-from wdrro.solvers.convex.geometry import project
+from wdrro.model.task import OutOfTime, Task
+from wdrro.solvers.core.cuts import cut_value
+from wdrro.solvers.core.geometry import project
 from wdrro.solvers.exact.conic_programs import CellProgram, WorstCaseProgram
 from wdrro.solvers.exact.oracle import Probe
 

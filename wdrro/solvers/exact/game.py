@@ -3,7 +3,7 @@
 import numpy as np
 
 from wdrro.model.arrays import Array
-from wdrro.solvers.exact.kernels import compiled
+from wdrro.solvers.core.compiled import compiled
 
 
 def best_blend(rows: Array) -> tuple[float, Array, Array]:

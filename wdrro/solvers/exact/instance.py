@@ -9,17 +9,14 @@ from wdrro.model.arrays import Array
 from wdrro.model.result import Distribution
 from wdrro.model.task import Answer, Task, allowed_gap, loss_scale
 from wdrro.problems.mean_cvar import MeanCVaR
-from wdrro.solvers.convex.geometry import extent
-from wdrro.solvers.convex.repair import sample_distribution
-from wdrro.solvers.exact.benchmark import best_benchmark
+from wdrro.solvers.core.best_decision import best_decision
+from wdrro.solvers.core.boxing import largest_regret_change, regret_domain
+from wdrro.solvers.core.cuts import Cut
+from wdrro.solvers.core.repair import sample_distribution
+from wdrro.solvers.core.scaling import Scaling
 from wdrro.solvers.exact.cells import Cell
-from wdrro.solvers.exact.master import Cut
 from wdrro.solvers.exact.oracle import KernelOracle, Oracle, has_kernel
-from wdrro.solvers.exact.region import Region, steepest_difference
-from wdrro.solvers.scaling import Scaling
-
-# A side of the box that is longer than this, in scaled units, is treated as missing.
-_WIDE = 1e4
+from wdrro.solvers.exact.region import Region
 
 
 class Instance:
@@ -29,10 +26,9 @@ class Instance:
         self.scaling = Scaling.of(task)
         self.task = self.scaling.task
         self.region = _region(self.scaling)
-        self.threshold_axis = task.problem.n_assets if isinstance(task.problem, MeanCVaR) else None
+        self.threshold_axis = task.problem.threshold_axis
         problem, ball = self.task.problem, self.task.ball
-        start = self.region.pull_inside(np.zeros(problem.n_decisions))
-        self.erm, self._least_loss = best_benchmark(self.region, sample_distribution(ball), start, 0.0)
+        self.erm, self._least_loss = best_decision(problem, sample_distribution(ball), self.region)
         self.sample_cut = Cut(problem, sample_distribution(ball, self.erm))
 
     @cached_property
@@ -48,8 +44,7 @@ class Instance:
         """Return an upper bound on the regret that needs no search. It is tight at radius 0."""
         ball = self.task.ball
         excess = float(ball.weights @ self.task.problem.loss(decision, ball.samples)) - self._least_loss
-        steepness = steepest_difference(self.task, decision, self.region.lower, self.region.upper)
-        return excess + ball.radius * steepness
+        return excess + largest_regret_change(self.task, decision, self.region.lower, self.region.upper)
 
     def tolerance(self, decision: Array) -> Callable[[float], float]:
         """Return the gap that counts as closed, as a function of the regret, with room for unscaling."""
@@ -71,18 +66,12 @@ class Instance:
 
 
 def _region(scaling: Scaling) -> Region:
-    task, original = scaling.task, scaling.original
-    if isinstance(original.problem, MeanCVaR):
-        return _portfolio_region(scaling, original.problem)
-    lower, upper = extent(task.problem.decisions)
-    if (upper - lower).max() > _WIDE:
-        from wdrro.solvers.exact.boxing import harmless_box  # CVXPY is slow to import
-
-        lower, upper = harmless_box(task, lower, upper)
-    return Region(task, lower, upper)
+    domain, problem = regret_domain(scaling), scaling.original.problem
+    cells = _portfolio_cells(scaling, problem) if isinstance(problem, MeanCVaR) else ()
+    return Region(domain.decisions, domain.lower, domain.upper, scaling.task, cells)
 
 
-def _portfolio_region(scaling: Scaling, problem: MeanCVaR) -> Region:
+def _portfolio_cells(scaling: Scaling, problem: MeanCVaR) -> tuple[Cell, ...]:
     """Box the threshold, and leave out the benchmarks that are only partly invested.
 
     Measured from cash, the loss is proportional to the amount invested, so under any distribution either
@@ -95,6 +84,4 @@ def _portfolio_region(scaling: Scaling, problem: MeanCVaR) -> Region:
     if problem.riskless_return is not None:
         cash = np.append(np.zeros(count), -problem.riskless_return)
         cells.append(Cell.within_box(scaling.to_scaled(cash[None])))
-    lower, upper = problem.decisions.outer_box()
-    lower[-1], upper[-1] = thresholds
-    return Region(scaling.task, scaling.to_scaled(lower), scaling.to_scaled(upper), tuple(cells))
+    return tuple(cells)

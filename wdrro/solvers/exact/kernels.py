@@ -10,11 +10,9 @@ an upper bound and any moves give a lower bound, so an inexact solve here costs 
 """
 
 import numpy as np
-from numba import njit
 
 from wdrro.model.arrays import Array, IndexArray
-
-compiled = njit(cache=True, error_model="numpy")
+from wdrro.solvers.core.compiled import compiled
 
 # Rows and columns of the two-line model that the search for the price keeps.
 OVER, UNDER = 0, 1
@@ -411,24 +409,3 @@ def vertex_bounds(
                 break
             price = _next_price(lines, budget, p, floor, attempt)
     return bounds
-
-
-@compiled
-def mean_loss(
-    atoms: Array, weights: Array, slopes: Array, offsets: Array, mass: Array, moment: Array
-) -> float:
-    """Return the mean of the largest piece, and add each piece's mass and first moment to the last two."""
-    total = 0.0
-    for i in range(len(atoms)):
-        top, largest = 0, -np.inf
-        for k in range(len(offsets)):
-            value = offsets[k]
-            for j in range(atoms.shape[1]):
-                value += slopes[k, j] * atoms[i, j]
-            if value > largest:
-                top, largest = k, value
-        total += weights[i] * largest
-        mass[top] += weights[i]
-        for j in range(atoms.shape[1]):
-            moment[top, j] += weights[i] * atoms[i, j]
-    return total

@@ -13,20 +13,19 @@ from wdrro.model.sets import Polyhedron
 from wdrro.model.task import Answer, Task, allowed_gap, loss_scale
 from wdrro.problems.mean_cvar import MeanCVaR
 from wdrro.solvers.convex.adversary import worst_distribution
-from wdrro.solvers.convex.cuts import cut_value, minimize_cuts
-from wdrro.solvers.convex.geometry import extent, intersect_box, project
-from wdrro.solvers.convex.repair import repaired_distribution
-from wdrro.solvers.convex.sample_bounds import sample_regret
 from wdrro.solvers.convex.witnesses import regret_witnesses
-from wdrro.solvers.exact.boxing import harmless_box
+from wdrro.solvers.core.boxing import regret_domain
+from wdrro.solvers.core.cuts import Cut, cut_value
+from wdrro.solvers.core.geometry import extent, intersect_box, project
+from wdrro.solvers.core.master import Master
+from wdrro.solvers.core.repair import repaired_distribution
+from wdrro.solvers.core.sample_bounds import sample_regret
+from wdrro.solvers.core.scaling import Scaling
 from wdrro.solvers.global_solver.corollary import as_fraction, regret_model
 from wdrro.solvers.global_solver.localization import Localization
-from wdrro.solvers.pyomo_backend import Backend
-from wdrro.solvers.scaling import Scaling
+from wdrro.solvers.pyomo.backend import Backend
 
 _FREE_ALTERNATIVES = "method='exact', which needs no licence"
-# A side of the decisions' box that is longer than this, in scaled units, is treated as missing.
-_WIDE = 1e4
 # No smaller gap, in scaled units, is asked of a solver whose constraints hold to 1e-6.
 _RESOLUTION = 1e-7
 
@@ -50,18 +49,13 @@ def regret(task: Task) -> Answer:
         return scaling.restore(answer, regret=True)
 
 
-def danskin_subgradient(problem: Problem, decision: Array, case: Distribution) -> Array:
-    """Return the expected gradient of the loss under a worst case, a subgradient of the regret."""
-    active = problem.pieces(decision, case.atoms).argmax(axis=1)
-    return case.weights @ problem.decision_slopes(case.atoms)[np.arange(len(active)), active]
-
-
 class _Search:
     """Works in scaled units, and improves on the answer that the sample alone gives."""
 
     def __init__(self, scaling: Scaling, backend: Backend) -> None:
         self._scaling, self._task, self._backend = scaling, scaling.task, backend
-        self._box = _decision_box(scaling)
+        self._domain = regret_domain(scaling)
+        self._box = self._domain.lower, self._domain.upper
         self._timed_out = False
 
     def evaluate(self, first: Answer) -> Answer:
@@ -80,6 +74,8 @@ class _Search:
         localization = Localization(intersect_box(problem.decisions, *self._box))
         cases = list(first.worst_cases)
         best, lower, upper = first.decision, 0.0, first.upper_bound
+        master: Master[Cut] = Master(self._domain)
+        master.add(Cut(problem, cases[0]), best)
         point: Array | None = best
         gap = loss_scale(problem, task.ball, best) / 20
         while point is not None:
@@ -88,10 +84,12 @@ class _Search:
                 best, upper = point, bound
             if case is None:
                 break
-            value = cut_value(problem, point, case)
+            cut = Cut(problem, case)
+            value, subgradient = cut.tangent(point)
             cases.append(case)
-            localization.add_tangent(point, value, danskin_subgradient(problem, point, case))
-            lower = max(lower, minimize_cuts(task, cases)[1])
+            master.add(cut, point)
+            localization.add_tangent(point, value, subgradient)
+            lower = max(lower, master.minimize(0.0).lower_bound)
             allowed = self._allowed(best, upper)
             if upper - lower <= allowed or task.out_of_time():
                 break
@@ -122,17 +120,4 @@ class _Search:
         return maximum.bound, case
 
     def _allowed(self, decision: Array, value: float) -> float:
-        original = self._scaling.original
-        scale = loss_scale(original.problem, original.ball, self._scaling.to_original(decision))
-        return max(allowed_gap(value, 0.95 * original.tol, scale / self._scaling.loss_unit), _RESOLUTION)
-
-
-def _decision_box(scaling: Scaling) -> tuple[Array, Array]:
-    """Return a finite box that holds an optimal decision, and a best benchmark for every distribution."""
-    original = scaling.original
-    if isinstance(original.problem, MeanCVaR):
-        lower, upper = original.problem.decisions.outer_box()
-        lower[-1], upper[-1] = original.problem.threshold_range(original.ball)
-        return scaling.to_scaled(lower), scaling.to_scaled(upper)
-    lower, upper = extent(scaling.task.problem.decisions)
-    return harmless_box(scaling.task, lower, upper) if (upper - lower).max() > _WIDE else (lower, upper)
+        return max(self._scaling.allowed_gap(decision, value), _RESOLUTION)

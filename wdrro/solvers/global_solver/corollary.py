@@ -10,8 +10,8 @@ from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
-from wdrro.solvers.convex.geometry import extent
-from wdrro.solvers.pyomo_backend import add_benchmark, coupling_rows, dot
+from wdrro.solvers.core.geometry import extent
+from wdrro.solvers.pyomo.backend import add_benchmark, coupling_rows, dot
 
 
 def regret_model(

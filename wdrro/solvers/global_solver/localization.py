@@ -6,7 +6,7 @@ from scipy.linalg import null_space
 from wdrro.model.arrays import Array
 from wdrro.model.errors import NumericalError
 from wdrro.model.sets import Polyhedron
-from wdrro.solvers.convex.geometry import linear_minimum, project
+from wdrro.solvers.core.geometry import linear_minimum, project
 
 # A scaled set that is thinner than this across a constraint counts as lying on it.
 _FLAT = 1e-8

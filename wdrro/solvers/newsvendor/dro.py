@@ -16,6 +16,7 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.result import Distribution
 from wdrro.model.task import Answer, Task
 from wdrro.problems.newsvendor import Newsvendor
+from wdrro.solvers.core.water_filling import Filling, water_fill
 from wdrro.solvers.newsvendor.demand import TIE, SortedDemand, split_distribution
 from wdrro.solvers.newsvendor.erm import (
     critical_ratio,
@@ -26,7 +27,6 @@ from wdrro.solvers.newsvendor.erm import (
     forced_orders,
 )
 from wdrro.solvers.newsvendor.search import maximize_concave
-from wdrro.solvers.water_filling import Filling, water_fill
 
 # Without a cap on demand, the supremum may need vanishing mass that runs to infinity. A finite
 # distribution is allowed to miss this share of what such mass would gain.

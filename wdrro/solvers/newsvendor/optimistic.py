@@ -8,9 +8,9 @@ from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.task import Answer, Task
 from wdrro.problems.newsvendor import Newsvendor
+from wdrro.solvers.core.water_filling import Filling, water_fill
 from wdrro.solvers.newsvendor.demand import TIE, moved_distribution
 from wdrro.solvers.newsvendor.erm import expected, expected_loss, forced_orders
-from wdrro.solvers.water_filling import Filling, water_fill
 
 
 def best_case(task: Task) -> Answer:

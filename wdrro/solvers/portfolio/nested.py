@@ -19,7 +19,7 @@ from wdrro.model.errors import InputError
 from wdrro.model.result import Distribution
 from wdrro.model.task import Answer, Task
 from wdrro.problems.mean_cvar import MeanCVaR
-from wdrro.solvers.water_filling import Filling, water_fill
+from wdrro.solvers.core.water_filling import Filling, water_fill
 
 
 def nested_regret(task: Task) -> Answer:

@@ -7,7 +7,7 @@ import wdrro
 from tests.solvers.convex.instances import as_general, in_other_units, random_instance
 from wdrro import Polyhedron, Problem, WassersteinBall
 from wdrro.model.task import Task
-from wdrro.solvers.scaling import Scaling
+from wdrro.solvers.core.scaling import Scaling
 
 DEMAND = np.random.RandomState(0).normal(100, 10, 20)
 METHODS = [

@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from wdrro.solvers.worker import Worker
+from wdrro.solvers.core.worker import Worker
 
 
 @pytest.fixture

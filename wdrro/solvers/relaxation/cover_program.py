@@ -9,9 +9,10 @@ from wdrro.model.arrays import Array, IndexArray, row_norms
 from wdrro.model.result import Distribution
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron
 from wdrro.model.task import Task
-from wdrro.solvers.convex.adversary import INFINITE_REGRET, Plan, play
+from wdrro.solvers.convex.adversary import Plan, play
 from wdrro.solvers.convex.blocks import Constraints, Values, norms_at_most
-from wdrro.solvers.convex.geometry import intersect_box, without_redundant_rows
+from wdrro.solvers.core.best_decision import INFINITE_REGRET
+from wdrro.solvers.core.geometry import intersect_box, without_redundant_rows
 
 # A center whose term exceeds the optimum by less than this share does not count as violated.
 VIOLATION = 1e-6

@@ -4,7 +4,7 @@ import numpy as np
 
 from wdrro.model.arrays import Array, IndexArray, row_norms
 from wdrro.model.sets import ConvexSet, NormBall
-from wdrro.solvers.convex.geometry import extent
+from wdrro.solvers.core.geometry import extent
 
 ROUNDS, SPLITS_PER_ROUND = 60, 48
 

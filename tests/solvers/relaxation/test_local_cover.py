@@ -10,8 +10,8 @@ from tests.solvers.convex import paper_programs
 from tests.solvers.convex.instances import as_general, random_instance, random_set
 from wdrro import Polyhedron, WassersteinBall
 from wdrro.model.task import Task
-from wdrro.solvers.convex.covering import covering_bound
-from wdrro.solvers.convex.local_cover import LocalCover
+from wdrro.solvers.relaxation.covering import covering_bound
+from wdrro.solvers.relaxation.local_cover import LocalCover
 
 ONE_ASSET = wdrro.mean_cvar(1, alpha=0.8, risk_aversion=5)
 RETURNS = np.random.RandomState(0).normal(0.04, 0.03, 10)

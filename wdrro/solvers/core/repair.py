@@ -7,7 +7,7 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.result import Distribution
 from wdrro.model.sets import ConvexSet
 from wdrro.model.task import Task
-from wdrro.solvers.convex.geometry import project
+from wdrro.solvers.core.geometry import project
 
 # Shares and moves below this are the noise of an interior-point solver.
 NOISE = 1e-8

@@ -1,10 +1,14 @@
 """Extents of convex sets and projections onto them. NumPy and SciPy only."""
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp, nnls
+from scipy.optimize import nnls
 
 from wdrro.model.arrays import Array, conjugate, row_norms
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron
+from wdrro.solvers.core.linear import LinearProgram, NoOptimum
+
+# A constraint this many scaled units from the center stands in for infinity.
+FAR = 1e8
 
 
 def linear_minimum(cost: Array, matrix: Array, limits: Array) -> Array | None:
@@ -12,14 +16,13 @@ def linear_minimum(cost: Array, matrix: Array, limits: Array) -> Array | None:
     # HiGHS ignores tiny coefficients, so columns and then rows are brought to size one.
     units = 1 / _nonzero(np.abs(matrix).max(axis=0, initial=0.0))
     sizes = _nonzero(np.abs(matrix * units).max(axis=1))
-    rows = LinearConstraint(matrix * units / sizes[:, None], -np.inf, limits / sizes)
     cost = cost * units
-    result = milp(
-        cost / (np.abs(cost).max() or 1.0),
-        constraints=rows if len(matrix) else None,
-        bounds=Bounds(-np.inf, np.inf),
-    )
-    return result.x * units if result.status == 0 else None
+    program = LinearProgram(cost / (np.abs(cost).max() or 1.0))
+    program.add_rows(matrix * units / sizes[:, None], limits / sizes)
+    try:
+        return program.solve().point * units
+    except NoOptimum:
+        return None
 
 
 def extent(region: ConvexSet) -> tuple[Array, Array]:
@@ -42,6 +45,12 @@ def diameter(region: ConvexSet, norm: float) -> float:
     """Return an upper bound on the distance between two points of the set."""
     lower, upper = extent(region)
     return float(row_norms(upper - lower, norm)) if np.isfinite(upper - lower).all() else np.inf
+
+
+def usable_moves(support: ConvexSet, radius: float) -> Array:
+    """Return for each axis how far the ball can move mass along it, on average."""
+    lower, upper = extent(support)
+    return np.minimum(upper - lower, radius)
 
 
 def outer_polyhedron(region: ConvexSet) -> Polyhedron:

@@ -19,7 +19,7 @@ from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError, NumericalError, SolverUnavailableError
 from wdrro.model.sets import ConvexSet, Polyhedron
 from wdrro.model.task import Task
-from wdrro.solvers.worker import Worker
+from wdrro.solvers.core.worker import Worker
 
 ModelBuilder = Callable[[], pyo.ConcreteModel]
 

@@ -11,8 +11,8 @@ import numpy as np
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.result import Distribution
 from wdrro.model.task import Task
-from wdrro.solvers.convex.geometry import outer_polyhedron, steepest_directions
-from wdrro.solvers.convex.repair import HORIZON, pull_inside, sample_distribution
+from wdrro.solvers.core.geometry import outer_polyhedron, steepest_directions
+from wdrro.solvers.core.repair import HORIZON, pull_inside, sample_distribution
 
 
 def ray_distribution(task: Task, decision: Array, benchmark: Array) -> Distribution:

@@ -9,8 +9,8 @@ from tests.solvers.convex.instances import ORDERS_AND_NORMS, SET_KINDS, as_gener
 from wdrro import WassersteinBall
 from wdrro.model.task import Task
 from wdrro.solvers.convex.adversary import worst_distribution
-from wdrro.solvers.convex.cuts import cut_value
-from wdrro.solvers.convex.rays import ray_distribution
+from wdrro.solvers.core.cuts import cut_value
+from wdrro.solvers.core.rays import ray_distribution
 
 
 def relaxed(problem, ball, decision=None, **keywords):

@@ -1,5 +1,6 @@
 """Restate a task in units where outcomes, decisions and the loss are centered and of order one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,12 +11,10 @@ from wdrro.model.errors import InfeasibleError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron, whole_space
-from wdrro.model.task import Answer, Task, outcome_scale
-from wdrro.solvers.convex.geometry import diameter, extent, linear_minimum, outer_polyhedron, project
-from wdrro.solvers.convex.repair import pull_inside
+from wdrro.model.task import Answer, Task, allowed_gap, loss_scale, outcome_scale
+from wdrro.solvers.core.geometry import FAR, diameter, extent, linear_minimum, outer_polyhedron, project
+from wdrro.solvers.core.repair import pull_inside
 
-# A constraint this many units from the center stands in for infinity, and the scaled task leaves it out.
-FAR = 1e8
 # The scaled regret of a decision to evaluate stays below about this size.
 LARGEST_REGRET = 1e4
 
@@ -85,6 +84,12 @@ class Scaling:
     def to_original(self, decisions: Array) -> Array:
         return self.decision_center + self.decision_units * decisions
 
+    def allowed_gap(self, decision: Array, value: float) -> float:
+        """Return the scaled gap that counts as closed near a scaled regret, with room for restoring."""
+        original = self.original
+        scale = loss_scale(original.problem, original.ball, self.to_original(decision))
+        return allowed_gap(value, 0.95 * original.tol, scale / self.loss_unit)
+
     def restore(self, answer: Answer, regret: bool, *, in_ball: bool = True) -> Answer:
         """Return the answer in the original units, with every point inside its set despite rounding.
 
@@ -117,6 +122,14 @@ class Scaling:
         )
         benchmark = None if case.benchmark is None else self._feasible(case.benchmark)
         return Distribution(atoms, case.weights, origins, benchmark)
+
+
+def solve_scaled(
+    task: Task, method: Callable[[Scaling], Answer], *, regret: bool, in_ball: bool = True
+) -> Answer:
+    """Run ``method`` in scaled units, and return its answer in the original ones."""
+    scaling = Scaling.of(task)
+    return scaling.restore(method(scaling), regret, in_ball=in_ball)
 
 
 def _decision_frame(

@@ -12,18 +12,17 @@ from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution
 from wdrro.model.sets import Polyhedron
-from wdrro.model.task import Answer, Task
-from wdrro.problems.mean_cvar import MeanCVaR
-from wdrro.solvers.convex.adversary import INFINITE_REGRET, worst_distribution
-from wdrro.solvers.convex.backend import OutOfTime
+from wdrro.model.task import Answer, OutOfTime, Task
+from wdrro.solvers.convex.adversary import worst_distribution
 from wdrro.solvers.convex.best_case import best_distribution
-from wdrro.solvers.convex.cover_program import CoverProgram
-from wdrro.solvers.convex.covering import covering_bound
-from wdrro.solvers.convex.expected import best_decision
-from wdrro.solvers.convex.geometry import extent, intersect_box, project
-from wdrro.solvers.convex.sample_bounds import sample_regret
 from wdrro.solvers.convex.witnesses import regret_witnesses
-from wdrro.solvers.scaling import Scaling
+from wdrro.solvers.core.best_decision import INFINITE_REGRET, best_decision
+from wdrro.solvers.core.geometry import extent, intersect_box, project
+from wdrro.solvers.core.repair import sample_distribution
+from wdrro.solvers.core.sample_bounds import sample_regret
+from wdrro.solvers.core.scaling import Scaling
+from wdrro.solvers.relaxation.cover_program import CoverProgram
+from wdrro.solvers.relaxation.covering import covering_bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +104,9 @@ class LocalCover:
         with suppress(OutOfTime):
             seen = None
             if not program.centers:
-                seen = best_decision(task, task.ball.samples, task.ball.weights, INFINITE_REGRET)
+                seen = best_decision(task.problem, sample_distribution(task.ball), unbounded=INFINITE_REGRET)[
+                    0
+                ]
                 self._add_centers(seen)
             decision = self._solve()
             for _ in range(refinements):
@@ -124,7 +125,7 @@ class LocalCover:
         self.extremes = [worst_distribution(task, decision, None), best]
         self.program.add(project(task.problem.decisions, decision[None])[0])
         for case in self.extremes:
-            self.program.add(best_decision(task, case.atoms, case.weights, INFINITE_REGRET))
+            self.program.add(best_decision(task.problem, case, unbounded=INFINITE_REGRET)[0])
 
     def _solve(self) -> Array:
         scaling, ball = self.scaling, self.scaling.task.ball
@@ -142,18 +143,16 @@ class LocalCover:
 
 def _with_boxed_threshold(task: Task) -> Problem:
     problem = task.problem
-    if not isinstance(problem, MeanCVaR):
+    box = problem.decision_box(task.ball)
+    if box is None or not isinstance(problem.decisions, Polyhedron):
         return problem
-    assert isinstance(problem.decisions, Polyhedron)
-    lower, upper = problem.decisions.outer_box()
-    lower[-1], upper[-1] = problem.threshold_range(task.ball)
-    decisions = intersect_box(problem.decisions, lower, upper)
+    decisions = intersect_box(problem.decisions, *box)
     return Problem(problem.A, problem.B, problem.c, problem.D, decisions=decisions, support=problem.support)
 
 
 def _checked_centers(problem: Problem, centers: ArrayLike) -> Array:
     rows = as_rows(centers, "centers")
-    if isinstance(problem, MeanCVaR) and rows.shape[1] == problem.n_assets:
+    if rows.shape[1] == problem.threshold_axis:
         rows = np.column_stack([rows, np.zeros(len(rows))])  # A center's threshold plays no part.
     if rows.shape[1] != problem.n_decisions:
         raise InputError(

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from wdrro.model.task import Answer, Task
-from wdrro.solvers.convex.adversary import INFINITE_REGRET, Plan, play
-from wdrro.solvers.convex.backend import OutOfTime
-from wdrro.solvers.convex.cuts import with_worst_cases
-from wdrro.solvers.convex.sample_bounds import sample_regret
+from wdrro.model.task import Answer, OutOfTime, Task
+from wdrro.solvers.convex.adversary import Plan, play, with_worst_cases
 from wdrro.solvers.convex.witnesses import regret_witnesses
-from wdrro.solvers.scaling import Scaling
+from wdrro.solvers.core.best_decision import INFINITE_REGRET
+from wdrro.solvers.core.sample_bounds import sample_regret
+from wdrro.solvers.core.scaling import Scaling
 
 
 def relaxation(task: Task, *, witnesses: bool = True) -> Answer:

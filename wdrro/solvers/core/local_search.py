@@ -9,9 +9,9 @@ from wdrro.model.arrays import Array
 from wdrro.model.result import Distribution
 from wdrro.model.sets import Polyhedron
 from wdrro.model.task import Task
-from wdrro.solvers.convex.cuts import cut_value
-from wdrro.solvers.convex.geometry import outer_polyhedron, project
-from wdrro.solvers.convex.rays import ray_distribution
+from wdrro.solvers.core.cuts import cut_value
+from wdrro.solvers.core.geometry import outer_polyhedron, project
+from wdrro.solvers.core.rays import ray_distribution
 
 
 def climb(task: Task, decision: Array, benchmark: Array, stretch: float, rounds: int) -> Distribution:

@@ -1,6 +1,5 @@
 """The methods ``"exact"`` and ``"auto"``: how much to search, and what to start from."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,20 +10,20 @@ from wdrro.model.arrays import Array, as_vector
 from wdrro.model.errors import InputError
 from wdrro.model.task import Answer, Task
 from wdrro.problems.mean_cvar import MeanCVaR
-from wdrro.solvers.convex.geometry import project
+from wdrro.solvers.core.boxing import NoHarmlessBox
+from wdrro.solvers.core.geometry import project
+from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.exact import bounding
 from wdrro.solvers.exact.bounding import Effort
 from wdrro.solvers.exact.instance import Instance
 from wdrro.solvers.exact.oracle import has_kernel
-from wdrro.solvers.exact.progress import Progress
-from wdrro.solvers.exact.region import NoHarmlessBox
 
 # A unit of work is about one multiply-add: 1e9 of them take a few seconds.
 _QUICK_EXACT = Effort("exact", work=2e10)
 _MULTISTART = Effort("multistart", work=5e9, multistart=True)
 
 
-def regret(task: Task, *, progress: bool | None = None) -> Answer:
+def exact_regret(task: Task, *, progress: bool | None = None) -> Answer:
     """Evaluate or minimize the regret to within the task's tolerance, or until its deadline."""
     instance = Instance(task)
     if instance.task.ball.radius > 0 and not instance.region.cells:
@@ -54,12 +53,12 @@ def auto_regret(task: Task, *, candidates: Sequence[ArrayLike] = (), progress: b
     if _is_quick(instance):
         return _run(instance, [], _QUICK_EXACT, progress)
     if task.decision is None:
-        starts.append(_robust_decision(_with_share_of_time(task)))
+        starts.append(_robust_decision(task.with_share_of_time(1 / 3)))
     if problem.is_bilinear:
         return _run(instance, starts, _MULTISTART, progress)
 
     # Without bilinear terms the relaxation is a second candidate, and often the tighter upper bound.
-    relaxed = _relaxation(_with_share_of_time(task))
+    relaxed = _relaxation(task.with_share_of_time(1 / 3))
     found = _run(instance, [*starts, relaxed.decision], _MULTISTART, progress)
     if found.upper_bound <= relaxed.upper_bound:
         return found
@@ -90,13 +89,9 @@ def _is_quick(instance: Instance) -> bool:
     return dimension <= 3 and len(task.ball.weights) * task.problem.n_pieces * 4**dimension <= 8000
 
 
-def _with_share_of_time(task: Task) -> Task:
-    return replace(task, deadline=time.monotonic() + task.seconds_left() / 3)
-
-
 # The last two load CVXPY, which is slow to import and not needed by the compiled search.
 def _relaxation(task: Task) -> Answer:
-    from wdrro.solvers.convex.relaxation import relaxation
+    from wdrro.solvers.relaxation.affine import relaxation
 
     return relaxation(task)
 

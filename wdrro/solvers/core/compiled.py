@@ -1,0 +1,58 @@
+"""Numba's decorator, with a cache that may be missing or damaged, and a notice while it compiles."""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from numba import njit
+from numba.core import event
+from numba.core.caching import FunctionCache
+
+from wdrro.model import clock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile ``function`` at its first call. It releases the interpreter's lock, so threads can share it."""
+    dispatcher: Any = njit(error_model="numpy", nogil=True)(function)
+    with suppress(RuntimeError, OSError):  # With no folder to write to, each process compiles anew.
+        dispatcher._cache = _ForgivingCache(function)
+    return dispatcher
+
+
+class _ForgivingCache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
+class _CompileListener(event.Listener):
+    announced = False
+
+    def on_start(self, event: Any) -> None:
+        if _is_ours(event):
+            clock.pause()
+            if not self.announced and sys.stderr is not None and sys.stderr.isatty():
+                print("wdrro: compiling the solver, which is needed only once", file=sys.stderr, flush=True)
+            self.announced = True
+
+    def on_end(self, event: Any) -> None:
+        if _is_ours(event):
+            clock.resume()
+
+
+def _is_ours(happening: Any) -> bool:
+    return str(happening.data["dispatcher"].py_func.__module__).startswith("wdrro.")
+
+
+event.register("numba:compile", _CompileListener())

@@ -1,0 +1,44 @@
+"""The part of a decision set that a method works in."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wdrro.model.arrays import Array, conjugate
+from wdrro.model.sets import ConvexSet, NormBall, Polyhedron
+from wdrro.solvers.core.geometry import project, steepest_directions
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """A decision set within a box, whose sides may be infinite."""
+
+    decisions: ConvexSet
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, decisions: ConvexSet) -> "Domain":
+        return cls(decisions, *decisions.outer_box())
+
+    @cached_property
+    def walls(self) -> tuple[Array, Array]:
+        """The rows and limits of a polyhedron that the box does not state."""
+        if not isinstance(self.decisions, Polyhedron):
+            return np.zeros((0, len(self.lower))), np.zeros(0)
+        couples = np.count_nonzero(self.decisions.M, axis=1) > 1
+        return self.decisions.M[couples], self.decisions.w[couples]
+
+    def pull_inside(self, point: Array) -> Array:
+        """Return a decision near ``point``, which is outside only by rounding unless the set is a ball."""
+        point = np.clip(point, self.lower, self.upper)
+        return project(self.decisions, point[None])[0] if isinstance(self.decisions, NormBall) else point
+
+    def separating_plane(self, point: Array) -> tuple[Array, float] | None:
+        """Return a tangent plane of a ball of decisions that cuts ``point`` off, if there is one."""
+        ball = self.decisions
+        if not isinstance(ball, NormBall) or ball.contains(point[None], slack=1e-10)[0]:
+            return None
+        normal = steepest_directions((point - ball.center)[None], conjugate(ball.norm))[0]
+        return normal, float(normal @ ball.center) + ball.radius

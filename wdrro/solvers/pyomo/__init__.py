@@ -1,0 +1,1 @@
+"""The way to Gurobi, SCIP and HiGHS for the two methods that need integers or global optima."""
