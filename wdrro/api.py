@@ -14,7 +14,8 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError, NumericalError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Result, Status
-from wdrro.model.task import Answer, Task, allowed_gap, loss_scale
+from wdrro.model.scale import allowed_gap
+from wdrro.model.task import Answer, Task
 
 
 def solve(
@@ -70,15 +71,15 @@ def _run(
     options: dict[str, Any],
 ) -> Result:
     _check_instance(problem, ball)
-    if decision is not None:
-        _check_decision(problem, decision)
     if as_number(tol, "tol") <= 0:
         raise InputError(f"tol must be positive, got {tol:g}")
     limit = np.inf if time_limit is None else time_limit
     limit = as_number(limit, "time_limit", minimum=0, allow_infinite=True)
     if solver is not None and not isinstance(solver, str):
         raise InputError(f"solver must be a name such as 'highs', got {solver!r}")
-    method, run_solver = find_solver(problem, criterion, method)
+    method, run_solver = find_solver(problem, ball, criterion, method)
+    if decision is not None:
+        _check_decision(problem, ball, decision)
     _check_options(run_solver, method, options)
 
     start = time.monotonic()
@@ -100,7 +101,7 @@ def _run(
 
 def _status(task: Task, answer: Answer) -> Status:
     lower, upper = answer.lower_bound, answer.upper_bound
-    scale = loss_scale(task.problem, task.ball, answer.decision)
+    scale = task.problem.loss_scale(task.ball, answer.decision)
     rounding = 1e-9 * abs(upper) if np.isfinite(upper) else 0.0
     if np.isnan(lower) or np.isnan(upper) or lower > upper + 1e-5 * scale + rounding:
         raise NumericalError(
@@ -130,11 +131,12 @@ def _check_instance(problem: Problem, ball: WassersteinBall) -> None:
         )
 
 
-def _check_decision(problem: Problem, decision: Array) -> None:
+def _check_decision(problem: Problem, ball: WassersteinBall, decision: Array) -> None:
     if len(decision) != problem.n_decisions:
         raise InputError(f"decision must have {problem.n_decisions} entries, got {len(decision)}")
-    # A decision from another solver may miss a constraint by that solver's accuracy.
-    if not problem.decisions.contains(decision[None], slack=1e-7 * np.abs(decision).max())[0]:
+    if problem.integer and len(broken := decision[decision != np.round(decision)]):
+        raise InputError(f"orders must be whole numbers, got {broken[0]:g}; round it or drop integer=True")
+    if not problem.admits(ball, decision[None])[0]:
         raise InputError(f"decision {decision.tolist()} lies outside the decision set")
 
 

@@ -12,7 +12,7 @@ from wdrro.model.arrays import Array, IndexArray, as_vector
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
 from wdrro.problems.newsvendor import Newsvendor
-from wdrro.radius import MIN_SAMPLES, RadiusChoice, _best, _grid, choose_radius
+from wdrro.radius import MIN_SAMPLES, RadiusChoice, best_radius, choose_radius, radius_grid
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
@@ -114,7 +114,7 @@ def choose_group_radius(
     half = len(values) // 2
     early = group_samples(values[:half], codes[:half].tolist()).values()
     typical = [group.samples / group.scale for group in early if group.scale > 0]
-    radii = _grid(np.concatenate(typical)[:, None], _RADII)
+    radii = radius_grid(np.concatenate(typical)[:, None], _RADII)
     edges = np.linspace(half, len(values), min(_FOLDS, len(values) - half) + 1).astype(int)
 
     folds = []
@@ -130,7 +130,9 @@ def choose_group_radius(
     if not folds:
         return RadiusChoice(0.0, np.zeros(1), np.full(1, np.nan), 0.0, np.nan, False)
     scores = np.array([fold.mean(axis=0) for fold in folds])
-    return _best(radii, scores, [len(fold) for fold in folds], float(np.vstack(folds)[:, 0].std()), False)
+    return best_radius(
+        radii, scores, [len(fold) for fold in folds], float(np.vstack(folds)[:, 0].std()), False
+    )
 
 
 def strong_pattern(demand: ArrayLike, labels: Iterable[Hashable]) -> Pattern | None:

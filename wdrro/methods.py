@@ -3,11 +3,10 @@
 import importlib
 from collections.abc import Callable
 
+from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
 from wdrro.model.task import Answer
-from wdrro.problems.mean_cvar import MeanCVaR
-from wdrro.problems.newsvendor import Newsvendor
 
 Solver = Callable[..., Answer]
 
@@ -28,38 +27,36 @@ _GENERAL = {
     "robust_regret": {"exact": "convex.robust:robust_regret"},
     "nested_regret": {"exact": "portfolio.nested:nested_regret"},
 }
-_NEWSVENDOR = {
-    ("expected", "exact"): "newsvendor:expected",
-    ("worst_case", "exact"): "newsvendor:worst_case",
-    ("best_case", "exact"): "newsvendor:best_case",
-    ("regret", "exact"): "newsvendor:regret",
+_ORDER_CRITERIA = ("expected", "worst_case", "best_case", "regret")
+_BILINEAR = {"regret": {"relaxation": "relaxation.local_cover:local_cover"}}
+# What ``Problem.structure`` names -> the entries that replace the general ones. None removes an entry.
+_STRUCTURED: dict[str | None, dict[str, dict]] = {
+    "bilinear": _BILINEAR,
+    "mean_cvar": _BILINEAR | {"worst_case": {"exact": "portfolio.worst_case:worst_case"}},
+    "newsvendor": {name: {"exact": f"newsvendor:{name}", "auto": None} for name in _ORDER_CRITERIA},
+    "items": {name: {"exact": f"items:{name}", "auto": f"items:auto_{name}"} for name in _ORDER_CRITERIA},
 }
-_BILINEAR = {("regret", "relaxation"): "relaxation.local_cover:local_cover"}
-_MEAN_CVAR = {("worst_case", "exact"): "portfolio.worst_case:worst_case"}
 
 
-def find_solver(problem: Problem, criterion: str, method: str) -> tuple[str, Solver]:
+def find_solver(problem: Problem, ball: WassersteinBall, criterion: str, method: str) -> tuple[str, Solver]:
     """Return the name of the method that will run, and its solver."""
     if not isinstance(criterion, str) or criterion not in _GENERAL:
         raise InputError(f"unknown criterion {criterion!r}; choose from {_listed(_GENERAL)}")
     methods = _GENERAL[criterion]
-    if method == "auto" and ("auto" not in methods or isinstance(problem, Newsvendor)):
-        method = "exact"
-    if not isinstance(method, str) or method not in methods:
+    if not isinstance(method, str) or method not in (*methods, "auto"):
         raise InputError(
             f"method {method!r} does not serve criterion {criterion!r}; "
             f"choose from {_listed({**methods, 'auto': ''})}"
         )
-    module, function = _special_cases(problem).get((criterion, method), methods[method]).split(":")
+    methods = methods | _STRUCTURED.get(
+        "newsvendor"
+        if type(problem).__name__ == "Newsvendor"
+        else problem.structure(ball, criterion, method),
+        {},
+    ).get(criterion, {})
+    method = method if methods.get(method) else "exact"
+    module, function = methods[method].split(":")
     return method, getattr(importlib.import_module(f"wdrro.solvers.{module}"), function)
-
-
-def _special_cases(problem: Problem) -> dict[tuple[str, str], str]:
-    if isinstance(problem, Newsvendor):
-        return _NEWSVENDOR
-    if isinstance(problem, MeanCVaR):
-        return _BILINEAR | _MEAN_CVAR
-    return _BILINEAR if problem.is_bilinear else {}
 
 
 def _listed(names: dict) -> str:

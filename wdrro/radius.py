@@ -88,7 +88,7 @@ def choose_radius(
     deadline = clock.now() + as_number(limit, "time_limit", minimum=0, allow_infinite=True)
     half = len(rows) // 2
     edges = np.linspace(half, len(rows), min(_count(folds, "folds"), len(rows) - half) + 1).astype(int)
-    grid = _grid(rows[:half], radii)
+    grid = radius_grid(rows[:half], radii)
     # Solving on all samples checks them too; the last block is otherwise never trained on.
     decision = solve(problem, WassersteinBall(rows, 0, p, norm), criterion="expected").decision
     spread = float(np.std(problem.loss(decision, rows)))
@@ -120,7 +120,7 @@ def choose_radius(
         if len(fold) < len(grid):
             timed_out = True
             break
-    return _best(grid[: len(scores[0])], np.array(scores), sizes, spread, timed_out)
+    return best_radius(grid[: len(scores[0])], np.array(scores), sizes, spread, timed_out)
 
 
 def _count(number: object, name: str) -> int:
@@ -129,7 +129,7 @@ def _count(number: object, name: str) -> int:
     return int(number)
 
 
-def _grid(early: Array, radii: int | ArrayLike) -> Array:
+def radius_grid(early: Array, radii: int | ArrayLike) -> Array:
     if isinstance(radii, Integral):
         scale = float(early.std(axis=0).mean())
         size = float(np.abs(early).max())
@@ -148,7 +148,9 @@ def _score(problem: Problem, decision: Array, held_out: Array) -> float:
     return float(problem.loss(decision, held_out).mean())
 
 
-def _best(radii: Array, scores: Array, sizes: list[int], spread: float, timed_out: bool) -> RadiusChoice:
+def best_radius(
+    radii: Array, scores: Array, sizes: list[int], spread: float, timed_out: bool
+) -> RadiusChoice:
     losses = np.average(scores, axis=0, weights=sizes)
     best = int(np.argmax(losses <= losses.min() + _TIE * max(spread, np.ptp(scores))))
     gains = scores[:, 0] - scores[:, best]

@@ -48,7 +48,7 @@ def test_one_dimensional_subproblem_equals_brute_force(seed):
     for price in (0.0, 0.3, 1.0, 10.0):
         found = subproblem(decision, price, 0.0, np.inf)
         assert -1e-12 <= found.bound - soft_regret_on_grid(ball, *grid, price) < 0.02
-        assert found.scenario.tangent(decision, price)[0] == pytest.approx(found.bound, abs=1e-12)
+        assert found.scenario.tangent(np.append(decision, price))[0] == pytest.approx(found.bound, abs=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import NumericalError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution, Result
-from wdrro.model.task import allowed_gap, loss_scale
+from wdrro.model.scale import allowed_gap
 from wdrro.problems.mean_cvar import mean_cvar
 
 
@@ -70,7 +70,7 @@ def compare_policies(config: Config, radius: float) -> Tables:
     regrets, weights = [], []
     for policy, found in policies.items():
         row, interval = {"radius": radius, "policy": policy}, intervals[policy]
-        gap = allowed_gap(interval["upper_bound"], config.tol, loss_scale(problem, ball, found.decision))
+        gap = allowed_gap(interval["upper_bound"], config.tol, problem.loss_scale(ball, found.decision))
         status = "optimal" if interval["width"] <= gap else "bounded"
         regrets.append(
             row | {"objective": found.value, "threshold": found.decision[-1], "status": status} | interval

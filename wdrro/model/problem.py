@@ -1,11 +1,12 @@
 """A max-affine loss with its decision set and support."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from wdrro.model.arrays import Array, as_array, as_rows, as_vector
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
+from wdrro.model.scale import positive_median, typical_samples, typical_steps
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron, whole_space
 
 
@@ -20,8 +21,8 @@ class Problem:
     ``NormBall``; ``None`` is the whole space.
     """
 
-    # What a solver may know beyond the coefficients. ``structure`` names the solvers that exploit it.
-    structure = "general"
+    # What a solver may know beyond the coefficients.
+    integer = False  # whether decisions and benchmarks are whole numbers
     threshold_axis: int | None = None  # a variable that only serves to compute a CVaR
 
     def __init__(
@@ -77,6 +78,58 @@ class Problem:
         if self.is_bilinear:
             slopes[:, :, : self.n_outcomes] += self.D * points[:, None, :]
         return slopes
+
+    def structure(self, ball: WassersteinBall, criterion: str, method: str) -> str | None:
+        """Name the solvers that are made for this case, if any. Raise if no solver serves it."""
+        if np.ndim(ball.radius):
+            raise InputError(
+                "a radius for each column needs a loss that is a sum over columns, "
+                "as multi_item_newsvendor builds; give one radius"
+            )
+        return "bilinear" if self.is_bilinear else None
+
+    def loss_scale(self, ball: WassersteinBall, decision: Array) -> float:
+        """Return how much the loss of ``decision`` changes when a typical sample takes a typical step."""
+        points = typical_samples(ball)
+        steps, slopes = typical_steps(self.support, points, ball.radius), self.outcome_slopes(decision)
+        pieces = self.pieces(decision, points)
+        pieces -= pieces.max(axis=1, keepdims=True)
+        moves = np.clip(points + np.array([-1, 1])[:, None, None] * steps, *self.support.outer_box()) - points
+        changes = np.abs((pieces[:, :, None] + slopes * moves[:, :, None]).max(axis=2)).max(axis=(0, 2))
+        # Slopes that cancel leave only rounding.
+        noise = 1e-12 * (np.abs(self.A) @ steps) if self.is_bilinear else np.zeros(self.n_pieces)
+        if scale := float(positive_median(np.where(changes > noise[pieces.argmax(axis=1)], changes, 0.0))):
+            return scale
+        # The loss is flat here, so the gentlest piece stands in: a portfolio in cash goes by its assets.
+        rises = (np.abs(slopes) * steps).max(axis=1)
+        if not (rises > noise).any() and self.is_bilinear:
+            lower, upper = self.decisions.outer_box()
+            rises = (np.abs(self.D) * steps * np.minimum(upper - lower, 1.0)[: self.n_outcomes]).max(axis=1)
+        if (rises > noise).any():
+            return float(rises[rises > noise].min())
+        return 1e-3 * float(np.median(np.abs(self.pieces(decision, points).max(axis=1)))) or 1.0
+
+    def decision_rates(self, points: Array) -> Array:
+        """Return how fast the loss typically changes with each decision variable, with shape ``(d,)``."""
+        slopes = np.abs(self.B)
+        if self.is_bilinear:
+            slopes[:, : self.n_outcomes] += np.abs(self.D) * positive_median(np.abs(points))
+        return positive_median(slopes)
+
+    def admits(self, ball: WassersteinBall, decisions: Array) -> NDArray[np.bool_]:
+        """Tell for each row whether it is a decision, up to a solver's accuracy on each axis."""
+        inside = self.decisions.contains(decisions)
+        if not inside.all():
+            lower, upper = self.decisions.outer_box()
+            rates = self.decision_rates(typical_samples(ball))
+            scale = 100 * self.loss_scale(ball, np.clip(decisions[inside.argmin()], lower, upper))
+            sizes = np.minimum(
+                np.divide(scale, rates, out=np.ones(len(rates)), where=rates > 0), upper - lower
+            )
+            for index in np.flatnonzero(~inside):
+                slack = 1e-7 * np.maximum(np.abs(decisions[index]), sizes)
+                inside[index] = self.decisions.contains(decisions[index, None], slack)[0]
+        return inside
 
     def decision_box(self, ball: WassersteinBall) -> tuple[Array, Array] | None:
         """Return a finite box that holds a best decision for every distribution in the ball, if known."""

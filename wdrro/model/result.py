@@ -23,6 +23,7 @@ class Distribution:
     weights: Array
     origins: IndexArray
     benchmark: Array | None = None
+    share: float | None = None
 
     def __repr__(self) -> str:
         benchmark = "" if self.benchmark is None else f", benchmark={_short(self.benchmark)}"

@@ -5,13 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wdrro.model import clock
-from wdrro.model.arrays import Array, row_norms
+from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution
-
-# Values below this share of the loss scale count as zero when bounds are compared.
-SCALE_FLOOR = 1e-3
 
 
 class OutOfTime(Exception):
@@ -61,20 +58,3 @@ def outcome_scale(problem: Problem, ball: WassersteinBall) -> float:
     size = float(np.abs(ball.samples[0]).max())
     # Identical samples at radius 0 leave only rounding noise as their spread.
     return spread + reach if spread + reach > 1e-12 * size else (size or 1.0)
-
-
-def loss_scale(problem: Problem, ball: WassersteinBall, decision: Array) -> float:
-    """Return how much the loss typically varies near ``decision``. It follows a change of units."""
-    spread = outcome_scale(problem, ball)
-    slope = float(row_norms(problem.outcome_slopes(decision), ball.dual_norm).max())
-    if problem.is_bilinear:
-        # A portfolio held in cash has no slope of its own, but its benchmarks do.
-        lower, upper = problem.decisions.outer_box()
-        widths = (upper - lower)[: problem.n_outcomes]
-        slope = max(slope, float(np.abs(problem.D * np.where(np.isfinite(widths), widths, 0.0)).max()))
-    return slope * spread or float(np.abs(problem.pieces(decision, ball.samples[:1])).max()) or 1.0
-
-
-def allowed_gap(value: float, tol: float, scale: float) -> float:
-    """Return how far apart bounds near ``value`` may be to count as meeting, given the ``loss_scale``."""
-    return tol * max(abs(value) if np.isfinite(value) else 0.0, SCALE_FLOOR * scale)

@@ -14,8 +14,6 @@ from wdrro.model.sets import Polyhedron
 class MeanCVaR(Problem):
     """The problem that ``mean_cvar`` builds. The decision is the weights, then the CVaR threshold."""
 
-    structure = "mean_cvar"
-
     def __init__(
         self, n_assets: int, alpha: float, risk_aversion: float, riskless_return: float | None
     ) -> None:
@@ -34,6 +32,10 @@ class MeanCVaR(Problem):
             decisions=_long_only(n_assets, fully_invested=riskless_return is None),
             support=Polyhedron.box(np.full(n_assets, -1.0), np.inf),
         )
+
+    def structure(self, ball: WassersteinBall, criterion: str, method: str) -> str:
+        super().structure(ball, criterion, method)
+        return "mean_cvar"
 
     def portfolio_losses(self, weights: Array, returns: Array) -> Array:
         """Return the negative portfolio return at each row of ``returns``, cash included."""

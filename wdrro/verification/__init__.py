@@ -10,7 +10,7 @@ from wdrro.model.errors import InputError, VerificationError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution, Result
 from wdrro.model.sets import ConvexSet, NormBall
-from wdrro.model.task import loss_scale, outcome_scale
+from wdrro.model.task import outcome_scale
 from wdrro.problems.mean_cvar import MeanCVaR
 
 _EPSILON = float(np.finfo(float).eps)
@@ -48,7 +48,7 @@ def verify(problem: Problem, ball: WassersteinBall, result: Result) -> None:
     floor = 0.0 if _BENCHMARK_DIMENSIONS[result.criterion] else -np.inf
     values = [cut.tangent(np.zeros(problem.n_decisions))[0] for cut in cuts]
     attained = max([floor, *values])
-    allowed = _ACCURACY * loss_scale(problem, ball, result.decision)
+    allowed = _ACCURACY * problem.loss_scale(ball, result.decision)
     allowed += max((cut.rounding for cut in cuts), default=0.0)
     lower, upper = result.lower_bound, result.upper_bound
 

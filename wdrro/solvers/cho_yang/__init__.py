@@ -14,7 +14,7 @@ import numpy as np
 
 from wdrro.model.errors import InputError
 from wdrro.model.sets import NormBall
-from wdrro.model.task import Answer, Task, loss_scale
+from wdrro.model.task import Answer, Task
 from wdrro.solvers.cho_yang.cutting_planes import minimize_soft_regret
 from wdrro.solvers.cho_yang.mixed_integer import MixedIntegerSubproblem
 from wdrro.solvers.cho_yang.one_dimensional import OneDimensionalSubproblem
@@ -59,7 +59,7 @@ def surrogate(task: Task, *, subproblem: str = "auto", witnesses: bool = True) -
 def _answer(task: Task, subproblem: Subproblem, witnesses: bool) -> Answer:
     problem, ball = task.problem, task.ball
     first = sample_regret(task)
-    found = minimize_soft_regret(task, subproblem, first.decision, loss_scale(problem, ball, first.decision))
+    found = minimize_soft_regret(task, subproblem, first.decision, problem.loss_scale(ball, first.decision))
     if found.timed_out and first.upper_bound < found.value:
         return replace(first, timed_out=True)
     lower, cases = first.lower_bound, first.worst_cases

@@ -1,13 +1,14 @@
 """Minimize the soft regret over the decision and the price of transport."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
+from wdrro.model import clock
 from wdrro.model.arrays import Array, row_norms
+from wdrro.model.scale import allowed_gap
 from wdrro.model.sets import Polyhedron
-from wdrro.model.task import Task, allowed_gap
+from wdrro.model.task import Task
 from wdrro.solvers.cho_yang.scenario import Scenario, Subproblem
 from wdrro.solvers.core.domain import Domain
 from wdrro.solvers.core.geometry import extent
@@ -40,7 +41,7 @@ def minimize_soft_regret(task: Task, subproblem: Subproblem, start: Array, scale
             break
         # An early subproblem only has to give a cut, so it gets neither full accuracy nor all of the time.
         gap = max(allowed / 4, min(upper - lower, scale) / 10)
-        deadline = task.deadline if stalled else time.monotonic() + task.seconds_left() / 4
+        deadline = task.deadline if stalled else clock.now() + task.seconds_left() / 4
         found = subproblem(point[:-1], point[-1], gap, deadline)
         if found.bound < upper:
             best, upper = point, found.bound

@@ -6,11 +6,11 @@ regret is therefore piecewise linear in the benchmark, and it can only peak at a
 where a kink passes a sample or an end of the support, or where three pieces meet.
 """
 
-import time
 from itertools import combinations
 
 import numpy as np
 
+from wdrro.model import clock
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.problem import Problem
@@ -36,7 +36,7 @@ class OneDimensionalSubproblem:
         values = np.empty(len(self._benchmarks))
         step = max(_BLOCK // len(self._samples), 1)
         for start in range(0, len(values), step):
-            if time.monotonic() >= deadline:
+            if clock.now() >= deadline:
                 return SoftRegret()
             rows = slice(start, start + step)
             gains = at_samples - self._loss(self._benchmarks[rows, None], self._samples)

@@ -8,7 +8,8 @@ import numpy as np
 
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import NumericalError, UnboundedError
-from wdrro.model.task import Answer, OutOfTime, Task, allowed_gap, loss_scale, outcome_scale
+from wdrro.model.scale import allowed_gap
+from wdrro.model.task import Answer, OutOfTime, Task, outcome_scale
 from wdrro.solvers.convex.adversary import Plan, certified, play
 from wdrro.solvers.convex.ex_post import hindsight_regret, refuse_bilinear
 from wdrro.solvers.core.geometry import extent
@@ -52,7 +53,7 @@ def _over_support(task: Task, method: Callable[[Task], Answer], regret: bool) ->
     if far > near:
         with suppress(UnboundedError, NumericalError):
             answer = _at_scale(task, near, method, regret)
-            scale = loss_scale(problem, ball.with_radius(near), answer.decision)
+            scale = problem.loss_scale(ball.with_radius(near), answer.decision)
             gap = answer.upper_bound - answer.lower_bound
             if answer.timed_out or gap <= allowed_gap(answer.value, task.tol, scale):
                 return answer

@@ -91,7 +91,7 @@ class LinearProgram:
             statuses.append(highs.getModelStatus())
             if statuses[-1] in (_Status.kOptimal, _Status.kTimeLimit):
                 break
-            # One such verdict may come from bad conditioning, so another attempt has to agree.
+            # One such verdict may come from bad conditioning, so other attempts get their chance.
             if sum(status in _NO_OPTIMUM for status in statuses) == 2:
                 break
             highs.clearSolver()
@@ -103,7 +103,7 @@ class LinearProgram:
             return Vertex(np.array(solution.col_value), -np.array(solution.row_dual))
         if statuses[-1] == _Status.kTimeLimit:
             raise OutOfTime
-        if statuses[-1] in _NO_OPTIMUM:
+        if any(status in _NO_OPTIMUM for status in statuses):
             raise NoOptimum("the criterion has no finite optimum; bound the decisions or the support")
         raise NumericalError(
             f"HiGHS ended with status {highs.modelStatusToString(statuses[-1])!r}; "

@@ -10,8 +10,9 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InfeasibleError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution
+from wdrro.model.scale import allowed_gap
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron, whole_space
-from wdrro.model.task import Answer, Task, allowed_gap, loss_scale, outcome_scale
+from wdrro.model.task import Answer, Task, outcome_scale
 from wdrro.solvers.core.geometry import FAR, diameter, extent, linear_minimum, outer_polyhedron, project
 from wdrro.solvers.core.repair import pull_inside
 
@@ -87,7 +88,7 @@ class Scaling:
     def allowed_gap(self, decision: Array, value: float) -> float:
         """Return the scaled gap that counts as closed near a scaled regret, with room for restoring."""
         original = self.original
-        scale = loss_scale(original.problem, original.ball, self.to_original(decision))
+        scale = original.problem.loss_scale(original.ball, self.to_original(decision))
         return allowed_gap(value, 0.95 * original.tol, scale / self.loss_unit)
 
     def restore(self, answer: Answer, regret: bool, *, in_ball: bool = True) -> Answer:

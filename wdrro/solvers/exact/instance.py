@@ -7,7 +7,8 @@ import numpy as np
 
 from wdrro.model.arrays import Array
 from wdrro.model.result import Distribution
-from wdrro.model.task import Answer, Task, allowed_gap, loss_scale
+from wdrro.model.scale import allowed_gap
+from wdrro.model.task import Answer, Task
 from wdrro.problems.mean_cvar import MeanCVaR
 from wdrro.solvers.core.best_decision import best_decision
 from wdrro.solvers.core.boxing import largest_regret_change, regret_domain
@@ -49,7 +50,7 @@ class Instance:
     def tolerance(self, decision: Array) -> Callable[[float], float]:
         """Return the gap that counts as closed, as a function of the regret, with room for unscaling."""
         original = self.scaling.original
-        scale = loss_scale(original.problem, original.ball, self.scaling.to_original(decision))
+        scale = original.problem.loss_scale(original.ball, self.scaling.to_original(decision))
         return partial(allowed_gap, tol=0.95 * original.tol, scale=scale / self.scaling.loss_unit)
 
     def answer(self, decision: Array, lower: float, upper: float, cuts: list[Cut], method: str) -> Answer:

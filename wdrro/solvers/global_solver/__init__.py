@@ -7,16 +7,14 @@ import numpy as np
 
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
-from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution
 from wdrro.model.sets import Polyhedron
-from wdrro.model.task import Answer, Task, allowed_gap, loss_scale
-from wdrro.problems.mean_cvar import MeanCVaR
+from wdrro.model.task import Answer, Task
 from wdrro.solvers.convex.adversary import worst_distribution
 from wdrro.solvers.convex.witnesses import regret_witnesses
 from wdrro.solvers.core.boxing import regret_domain
 from wdrro.solvers.core.cuts import Cut, cut_value
-from wdrro.solvers.core.geometry import extent, intersect_box, project
+from wdrro.solvers.core.geometry import intersect_box, project
 from wdrro.solvers.core.master import Master
 from wdrro.solvers.core.repair import repaired_distribution
 from wdrro.solvers.core.sample_bounds import sample_regret
@@ -77,7 +75,7 @@ class _Search:
         master: Master[Cut] = Master(self._domain)
         master.add(Cut(problem, cases[0]), best)
         point: Array | None = best
-        gap = loss_scale(problem, task.ball, best) / 20
+        gap = problem.loss_scale(task.ball, best) / 20
         while point is not None:
             bound, case = self._oracle(point, gap)
             if bound < upper:

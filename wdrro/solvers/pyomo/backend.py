@@ -15,6 +15,7 @@ from pyomo.common.enums import CaptureOutputMode
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
+from wdrro.model import clock
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError, NumericalError, SolverUnavailableError
 from wdrro.model.sets import ConvexSet, Polyhedron
@@ -77,14 +78,16 @@ class Backend:
         self._worker.close()
 
     def maximize(self, build: ModelBuilder, gap: float, deadline: float) -> Maximum:
-        """Solve ``build()`` to the absolute ``gap``, or until ``deadline`` on ``time.monotonic``."""
-        run = partial(_maximize, self.name, self._alternatives, build, gap, deadline)
+        """Solve ``build()`` to the absolute ``gap``, or until ``deadline`` on ``clock.now``."""
+        run = partial(
+            _maximize, self.name, self._alternatives, build, gap, time.monotonic() + deadline - clock.now()
+        )
         if np.isinf(deadline) or not self._may_overrun:
             return run()
-        if time.monotonic() >= deadline:
+        if clock.now() >= deadline:
             return Maximum(timed_out=True)
         try:
-            return self._worker.call(run, deadline - time.monotonic() + _GRACE_SECONDS)
+            return self._worker.call(run, deadline - clock.now() + _GRACE_SECONDS)
         except TimeoutError:
             return Maximum(timed_out=True)
         except ChildProcessError:

@@ -1,0 +1,38 @@
+"""Typical sizes, each in the units of its own axis. An outlier or a far bound moves none of them."""
+
+import numpy as np
+
+from wdrro.model.arrays import Array
+from wdrro.model.ball import WassersteinBall
+from wdrro.model.sets import ConvexSet
+
+# Values below this share of the loss scale count as zero when bounds are compared.
+SCALE_FLOOR = 1e-3
+_TYPICAL_COUNT = 101
+
+
+def allowed_gap(value: float, tol: float, scale: float) -> float:
+    """Return how far apart bounds near ``value`` may be to count as meeting, given the loss scale."""
+    return tol * max(abs(value) if np.isfinite(value) else 0.0, SCALE_FLOOR * scale)
+
+
+def typical_samples(ball: WassersteinBall) -> Array:
+    """Return a fixed number of samples, each drawn as often as its weight says."""
+    shares = (np.arange(_TYPICAL_COUNT) + 0.5) / _TYPICAL_COUNT
+    return ball.samples[np.searchsorted(np.cumsum(ball.weights), shares)]
+
+
+def typical_steps(support: ConvexSet, points: Array, radius: float | Array) -> Array:
+    """Return each axis's median deviation. Where most points agree, the radius that can be used stands in."""
+    center = np.median(points, axis=0)
+    deviations = np.quantile(np.abs(points - center), 0.49, axis=0, method="lower")
+    lower, upper = support.outer_box()
+    usable = np.minimum(radius, np.minimum(upper - lower, np.where(center == 0, np.inf, np.abs(center))))
+    return np.where(deviations > 1e-12 * np.abs(center), deviations, usable)
+
+
+def positive_median(values: Array) -> Array:
+    """Return along the first axis the lower median of the positive entries, or 0 if there are none."""
+    ordered = np.sort(values, axis=0)
+    ranks = len(values) - 1 - np.count_nonzero(values > 0, axis=0) // 2
+    return np.take_along_axis(ordered, np.asarray(ranks)[None], axis=0)[0]
