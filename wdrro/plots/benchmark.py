@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from wdrro.experiments.store import Results
 from wdrro.plots import style
-from wdrro.report.markdown import markdown_table
+from wdrro.plots.markdown import markdown_table
 
 _POLICIES = {"exact": "DRRO", "plain relaxation": "DRRO relaxation"}
 _HEADER = "job", "beside", "time", "its time", "peak memory", "its peak", "ratio", "target", "verdict"
