@@ -57,3 +57,21 @@ def test_other_distances_use_the_general_program():
     nominal = ball.weights @ problem.loss(erm(weights, ball.samples, ball.weights), ball.samples)
     premium = 0.01 * np.linalg.norm(weights) * np.sqrt(0.8 + 0.2 * (1 + problem.tail_weight) ** 2)
     assert result.value == pytest.approx(nominal + premium, abs=1e-6)
+
+
+@pytest.mark.parametrize("riskless_return", [None, 0.01])
+@pytest.mark.parametrize("caps", [0.25, 0.3, [0.1, 1, 0, 0.35]])
+def test_caps_bind_in_the_small_program_as_in_the_general_one(caps, riskless_return):
+    problem = wdrro.mean_cvar(4, alpha=0.8, risk_aversion=1, riskless_return=riskless_return, max_weight=caps)
+    ball = wdrro.WassersteinBall(RETURNS, 0.003, p=1, norm=1)
+    small = dro(problem, ball)
+    assert (small.decision[:-1] - caps).max() == pytest.approx(0, abs=1e-12)
+    assert small.value == pytest.approx(dro(problem, ball, solver="clarabel").value, abs=2e-6)
+    assert small.upper_bound - small.lower_bound < 1e-10
+    wdrro.verify(problem, ball, small)
+
+
+@pytest.mark.parametrize("caps", [-0.1, [0.5, 0.5], 0.2, "half", np.nan])
+def test_caps_that_cannot_work_are_refused(caps):
+    with pytest.raises(wdrro.InputError, match="max_weight"):
+        wdrro.mean_cvar(4, alpha=0.8, risk_aversion=1, riskless_return=None, max_weight=caps)

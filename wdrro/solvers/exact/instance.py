@@ -68,7 +68,11 @@ class Instance:
 
 def _region(scaling: Scaling) -> Region:
     domain, problem = regret_domain(scaling), scaling.original.problem
-    cells = _portfolio_cells(scaling, problem) if isinstance(problem, MeanCVaR) else ()
+    cells = (
+        _portfolio_cells(scaling, problem)
+        if isinstance(problem, MeanCVaR) and problem.max_weight.min() == 1
+        else ()
+    )
     return Region(domain.decisions, domain.lower, domain.upper, scaling.task, cells)
 
 

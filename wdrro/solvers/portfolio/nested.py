@@ -3,7 +3,7 @@
 With the threshold chosen anew for each distribution P, a weight theta loses ``theta * c(P)`` more than
 cash, where ``c(P) = E[r - X] + risk_aversion * CVaR(r - X)``. Its regret is therefore::
 
-    max(theta * sup c, (theta - 1) * inf c)
+    max(theta * sup c, (theta - max_weight) * inf c)
 
 Both extremes of c over the ball come from water-filling.
 """
@@ -33,7 +33,7 @@ def nested_regret(task: Task) -> Answer:
             "criterion 'nested_regret' needs a mean_cvar problem with one risky asset; "
             "use criterion='regret' for any other problem"
         )
-    has_cash = problem.riskless_return is not None
+    has_cash, cap = problem.riskless_return is not None, float(problem.max_weight[0])
     if ball.radius == 0 or not has_cash:
         cases = [_moved(ball, 0.0)]
     else:
@@ -46,10 +46,10 @@ def nested_regret(task: Task) -> Answer:
     elif not has_cash:
         weight = 1.0
     else:
-        weight = lowest / (lowest - highest) if lowest < 0 else 0.0
-    value = max(0.0, weight * highest, (weight - 1) * lowest) if has_cash else 0.0
+        weight = cap * lowest / (lowest - highest) if lowest < 0 else 0.0
+    value = max(0.0, weight * highest, (weight - cap) * lowest) if has_cash else 0.0
     worst_cases = tuple(
-        replace(case, benchmark=_holding(problem, float(coefficient < 0 or not has_cash), case))
+        replace(case, benchmark=_holding(problem, cap * (coefficient < 0 or not has_cash), case))
         for case, coefficient in zip(cases, coefficients, strict=True)
     )
     return Answer(_holding(problem, weight, _moved(ball, 0.0)), value, value, value, worst_cases)

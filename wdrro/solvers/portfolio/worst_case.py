@@ -10,7 +10,6 @@ from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
@@ -18,6 +17,8 @@ from wdrro.model.errors import NumericalError
 from wdrro.model.result import Distribution
 from wdrro.model.task import Answer, Task, outcome_scale
 from wdrro.problems.mean_cvar import MeanCVaR
+from wdrro.solvers.core.geometry import project
+from wdrro.solvers.core.linear import LinearProgram, NoOptimum
 
 
 class _Saddle(NamedTuple):
@@ -44,16 +45,14 @@ def worst_case(task: Task) -> Answer:
     if task.decision is None:
         exposures = distribution.weights * (1 + problem.tail_weight * in_tail)
         asset_losses = -exposures @ distribution.atoms
-        lower = float(asset_losses.min())
-        if problem.riskless_return is not None:
-            lower = min(lower, -(1 + problem.risk_aversion) * problem.riskless_return)
+        lower = _least_loss(problem, asset_losses)
     else:
         lower = float(distribution.weights @ problem.loss(decision, distribution.atoms))
     return Answer(decision, upper, lower, upper, (distribution,))
 
 
 def _solve(problem: MeanCVaR, ball: WassersteinBall, decision: Array | None) -> _Saddle:
-    """Solve for tail masses, their total, their returns, the two falls and the best asset's loss.
+    """Solve for tail masses, their total, their returns, the two falls, the caps' rebates and the best loss.
 
     Returns are centered and measured in units of their spread, and masses in units of 1 / N.
     """
@@ -63,12 +62,12 @@ def _solve(problem: MeanCVaR, ball: WassersteinBall, decision: Array | None) -> 
     eye, column, row = sparse.eye_array(assets), np.ones((assets, 1)), np.ones((1, assets))
     wealth = (1 + means[:, None]) / unit
     blocks = [
-        [np.ones((1, count)), -np.ones((1, 1)), None, None, None, None],
-        [centered.T, None, -eye, None, None, None],
-        [None, None, None, row, row, None],  # the budget
-        [None, None, tail_weight * eye, -eye, -(1 + tail_weight) * eye, column],  # no asset loses less
-        [None, wealth, eye, eye, None, None],  # returns stay above -1 in the body
-        [None, -wealth, -eye, None, eye, None],  # and in the tail
+        [np.ones((1, count)), -np.ones((1, 1)), None, None, None, None, None],
+        [centered.T, None, -eye, None, None, None, None],
+        [None, None, None, row, row, None, None],  # the budget
+        [None, None, tail_weight * eye, -eye, -(1 + tail_weight) * eye, -eye, column],  # no asset loses less
+        [None, wealth, eye, eye, None, None, None],  # returns stay above -1 in the body
+        [None, -wealth, -eye, None, eye, None, None],  # and in the tail
     ]
     matrix = sparse.block_array(blocks, format="csr")
     # Losses are counted from that of the best mean, or of cash, at no risk.
@@ -79,37 +78,41 @@ def _solve(problem: MeanCVaR, ball: WassersteinBall, decision: Array | None) -> 
     bounds = np.tile([0.0, np.inf], (matrix.shape[1], 1))
     bounds[:count, 1] = count * ball.weights
     bounds[count + 1 : count + 1 + assets, 0] = bounds[-1, 0] = -np.inf
-    gains = np.zeros(len(bounds))
+    gains, rebates = np.zeros(len(bounds)), slice(-1 - assets, -1)
+    bounds[rebates, 1] = np.where(problem.max_weight < 1, np.inf, 0.0)
     if decision is None:
-        gains[-1] = 1.0
+        gains[rebates], gains[-1] = -problem.max_weight, 1.0
         bounds[count] = count * (1 - problem.alpha)
         bounds[-1, 1] = np.inf if problem.riskless_return is None else 0.0
     else:
         portfolio = decision[:-1]
         excess = (problem.portfolio_losses(portfolio, means) - decision[-1]) / unit
-        gains[count:-1] = np.append(
+        gains[count : rebates.start] = np.append(
             tail_weight * excess, np.outer([-tail_weight, 1, 1 + tail_weight], portfolio)
         )
 
-    program = linprog(
-        -gains,
-        matrix[assets + 1 :],
-        limits,
-        matrix[: assets + 1],
-        np.zeros(assets + 1),
-        bounds,
-        method="highs-ds",
-        options={"presolve": False, "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
-    )
-    if program.status != 0:
-        raise NumericalError(f"HiGHS failed on the DRO portfolio ({program.message}); try solver='clarabel'")
-    multipliers = np.maximum(-program.ineqlin.marginals, 0.0)
+    program, equalities = LinearProgram(-gains, *bounds.T), np.zeros(assets + 1)
+    program.add_rows(matrix, np.append(equalities, limits), np.append(equalities, limits - np.inf))
+    try:
+        vertex = program.solve()
+    except NoOptimum:
+        raise NumericalError("HiGHS failed on the DRO portfolio; try solver='clarabel'") from None
+    multipliers = np.maximum(vertex.multipliers[assets + 1 :], 0.0)
     if decision is None:
-        portfolio = multipliers[1 : assets + 1]
-        portfolio /= portfolio.sum() if problem.riskless_return is None else max(portfolio.sum(), 1.0)
-    shares = program.x[:count] / np.where(ball.weights > 0, bounds[:count, 1], 1.0)
-    falls = np.maximum(program.x[count + 1 + assets : -1], 0.0).reshape(2, assets) * unit / count
-    return _Saddle(np.clip(shares, 0.0, 1.0), falls, portfolio, float(multipliers[0]))
+        portfolio = project(problem.decisions, np.append(multipliers[1 : assets + 1], 0.0)[None])[0, :-1]
+    shares = vertex.point[:count] / np.where(ball.weights > 0, bounds[:count, 1], 1.0)
+    falls = np.maximum(vertex.point[count + 1 + assets : rebates.start], 0.0).reshape(2, assets)
+    return _Saddle(np.clip(shares, 0.0, 1.0), falls * unit / count, portfolio, float(multipliers[0]))
+
+
+def _least_loss(problem: MeanCVaR, asset_losses: Array) -> float:
+    """Return the least that a portfolio can lose: fill the best assets to their caps, cash among them."""
+    losses, caps = asset_losses, problem.max_weight
+    if problem.riskless_return is not None:
+        losses = np.append(losses, -(1 + problem.risk_aversion) * problem.riskless_return)
+        caps = np.append(caps, 1.0)
+    order = np.argsort(losses)
+    return float(np.diff(np.minimum(np.cumsum(caps[order]), 1.0), prepend=0.0) @ losses[order])
 
 
 def _distribution(ball: WassersteinBall, saddle: _Saddle) -> tuple[Distribution, Array]:
