@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from wdrro.model.result import Distribution, Result
     from wdrro.model.sets import NormBall, Polyhedron
     from wdrro.problems.mean_cvar import mean_cvar
+    from wdrro.problems.multi_item import multi_item_newsvendor
     from wdrro.problems.newsvendor import newsvendor
     from wdrro.problems.two_item import two_item_newsvendor
     from wdrro.radius import choose_radius
@@ -46,6 +47,7 @@ __all__ = [
     "choose_radius",
     "evaluate",
     "mean_cvar",
+    "multi_item_newsvendor",
     "newsvendor",
     "solve",
     "two_item_newsvendor",
@@ -62,6 +64,7 @@ _MODULES = {
     "choose_radius": "radius",
     "evaluate": "api",
     "mean_cvar": "problems.mean_cvar",
+    "multi_item_newsvendor": "problems.multi_item",
     "newsvendor": "problems.newsvendor",
     "solve": "api",
     "two_item_newsvendor": "problems.two_item",

@@ -48,12 +48,7 @@ def find_solver(problem: Problem, ball: WassersteinBall, criterion: str, method:
             f"method {method!r} does not serve criterion {criterion!r}; "
             f"choose from {_listed({**methods, 'auto': ''})}"
         )
-    methods = methods | _STRUCTURED.get(
-        "newsvendor"
-        if type(problem).__name__ == "Newsvendor"
-        else problem.structure(ball, criterion, method),
-        {},
-    ).get(criterion, {})
+    methods = methods | _STRUCTURED.get(problem.structure(ball, criterion, method), {}).get(criterion, {})
     method = method if methods.get(method) else "exact"
     module, function = methods[method].split(":")
     return method, getattr(importlib.import_module(f"wdrro.solvers.{module}"), function)

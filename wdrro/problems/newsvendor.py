@@ -3,9 +3,12 @@
 import numpy as np
 
 from wdrro.model.arrays import as_number
+from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
 from wdrro.model.sets import Polyhedron
+
+ORDER_CRITERIA = ("expected", "worst_case", "best_case", "regret")
 
 
 class Newsvendor(Problem):
@@ -19,7 +22,10 @@ class Newsvendor(Problem):
         shortage_penalty: float,
         max_order: float,
         max_demand: float,
+        integer: bool = False,
     ) -> None:
+        self.integer = integer
+        max_order = float(np.floor(max_order)) if integer else max_order
         self.cost, self.price, self.salvage, self.shortage_penalty = cost, price, salvage, shortage_penalty
         self.max_order, self.max_demand = max_order, max_demand
         self.overage = cost - salvage  # lost on each unit left over
@@ -32,6 +38,33 @@ class Newsvendor(Problem):
             support=Polyhedron.box(0, max_demand),
         )
 
+    def structure(self, ball: WassersteinBall, criterion: str, method: str) -> str | None:
+        """Name the solvers made for this case, or return ``None`` for the general ones."""
+        if has_order_solver(criterion, method):
+            return "newsvendor"
+        if self.integer:
+            raise refusal("whole orders", criterion, method)
+        return None
+
+
+def has_order_solver(criterion: str, method: str) -> bool:
+    return criterion in ORDER_CRITERIA and method in ("auto", "exact")
+
+
+def refusal(feature: str, criterion: str, method: str) -> InputError:
+    """Return the error for a ``feature`` that only the newsvendors' own solvers have."""
+    asked = f"method {method!r}" if criterion in ORDER_CRITERIA else f"criterion {criterion!r}"
+    return InputError(
+        f"{asked} does not serve {feature}; what does is method 'auto' or 'exact' with one of the "
+        f"criteria {', '.join(map(repr, ORDER_CRITERIA))}"
+    )
+
+
+def as_flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
 
 def newsvendor(
     cost: float,
@@ -41,13 +74,42 @@ def newsvendor(
     shortage_penalty: float = 0,
     max_order: float = np.inf,
     max_demand: float = np.inf,
+    integer: bool = False,
 ) -> Newsvendor:
     """Return the problem of choosing an order before demand is known. The loss is the negative profit::
 
         cost * order - price * sold - salvage * (order - sold) + shortage_penalty * (demand - sold)
 
-    with ``sold = min(order, demand)``. ``cost`` and ``price`` are the paper's b and s. A negative
-    ``salvage`` is a disposal fee.
+    with ``sold = min(order, demand)``.
+
+    Parameters
+    ----------
+    cost, price : float
+        Per unit: the paper's b and s.
+    salvage : float
+        What a unit left over is worth. A negative value is a disposal fee.
+    shortage_penalty : float
+        What a unit short costs beyond the lost sale.
+    max_order, max_demand : float
+        Caps on the order and on the demand, both of which are at least 0.
+    integer : bool
+        Whole orders, whose regret is measured against whole orders. Demand may still be any number.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, or a leftover would be worth more than a sale.
+
+    Examples
+    --------
+    >>> import wdrro
+    >>> ball = wdrro.WassersteinBall([18, 22, 22, 25, 31, 40], radius=2)
+    >>> wdrro.solve(newsvendor(cost=4, price=10, integer=True), ball).decision
+    array([26.])
     """
     cost = as_number(cost, "cost", minimum=0)
     price = as_number(price, "price", minimum=0)
@@ -65,4 +127,5 @@ def newsvendor(
         shortage_penalty,
         as_number(max_order, "max_order", minimum=0, allow_infinite=True),
         as_number(max_demand, "max_demand", minimum=0, allow_infinite=True),
+        as_flag(integer, "integer"),
     )

@@ -12,6 +12,7 @@ from wdrro.model.result import Distribution, Result
 from wdrro.model.sets import ConvexSet, NormBall
 from wdrro.model.task import outcome_scale
 from wdrro.problems.mean_cvar import MeanCVaR
+from wdrro.verification import items
 
 _EPSILON = float(np.finfo(float).eps)
 _ROUNDING = 1e-9  # relative, for masses, transport and the support
@@ -40,6 +41,9 @@ def verify(problem: Problem, ball: WassersteinBall, result: Result) -> None:
     exceed the upper bound. For ``"best_case"`` the roles swap: the distribution proves the upper bound.
     """
     _check_arguments(problem, ball, result)
+    if items.covers(problem, ball, result):
+        return items.check(problem, ball, result)
+    _check_result(problem, ball, result)
     for number, case in enumerate(result.worst_cases):
         if fault := _fault(problem, ball, result.criterion, case):
             raise VerificationError(f"worst case {number} {fault}")
@@ -74,6 +78,11 @@ def _check_arguments(problem: Problem, ball: WassersteinBall, result: Result) ->
         raise InputError(
             f"the samples have {ball.samples.shape[1]} column(s), but the problem needs {problem.n_outcomes}"
         )
+
+
+def _check_result(problem: Problem, ball: WassersteinBall, result: Result) -> None:
+    if ball.per_column:
+        raise InputError("a radius for each column needs a problem from multi_item_newsvendor")
     if result.criterion not in _BENCHMARK_DIMENSIONS:
         raise VerificationError(f"the criterion {result.criterion!r} is unknown")
     if result.criterion == "nested_regret" and not isinstance(problem, MeanCVaR):

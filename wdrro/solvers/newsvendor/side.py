@@ -19,11 +19,11 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.result import Distribution
 from wdrro.problems.newsvendor import Newsvendor
 from wdrro.solvers.newsvendor.demand import SortedDemand, split_distribution
-from wdrro.solvers.newsvendor.search import first_reaching, maximize_concave
+from wdrro.solvers.newsvendor.line_search import first_reaching, maximize_concave
 from wdrro.solvers.newsvendor.sums import RunSums, run_sums
 
 
-class Plan(NamedTuple):
+class Reply(NamedTuple):
     """A worst case against one benchmark, with all demands and orders multiplied by ``sign``.
 
     Demands below ``cutoff``, and a ``share`` of those at it, move down by ``level`` or to ``target``.
@@ -67,7 +67,7 @@ class Side:
         self._last_moved = self._last_arrived = bisect_right(sums.values, sums.center)
         self._last_best = math.nan
 
-    def maximize(self, order: float, precision: float) -> tuple[Plan, float]:
+    def maximize(self, order: float, precision: float) -> tuple[Reply, float]:
         """Return the worst case over this side's benchmarks, and an upper bound on its value."""
         theta = self.sign * order
         lowest = self.lowest_order
@@ -101,7 +101,18 @@ class Side:
         self._last_best = best.position
         return best, bound
 
-    def plan(self, beta: float, theta: float) -> Plan:
+    def maximize_whole(self, order: float, precision: float) -> tuple[Reply, float]:
+        """Do the same over whole benchmarks, of which the best is a neighbour of the best of all."""
+        peak, bound = self.maximize(order, precision)
+        theta = self.sign * order
+        left, right = (self.plan(float(side(peak.position)), theta) for side in (math.floor, math.ceil))
+        best = max(left, right, key=lambda plan: plan.value)
+        # The peak is known only to `precision`; if the value rises further out, its bound has to serve.
+        rises_left = left.slope < 0 and left.position > self.lowest_order
+        rises_right = right.slope > 0 and right.position < theta
+        return best, max(bound, best.value) if rises_left or rises_right else best.value
+
+    def plan(self, beta: float, theta: float) -> Reply:
         """Return h(beta; theta) for ``beta <= theta``, with its optimizer (Algorithms 1 and 2).
 
         Demands up to theta always gain from moving. One at a distance c above theta starts to gain at the
@@ -113,7 +124,7 @@ class Side:
         radius, p, longest, stretch = sums.radius, sums.p, self._longest, self._stretch
         if theta < self.lowest_demand:
             value, slope = -self.unit_cost * (theta - beta), self.unit_cost
-            return Plan(beta, value, slope, -self.sign * slope, self.sign, beta, 0.0, -math.inf, 0.0)
+            return Reply(beta, value, slope, -self.sign * slope, self.sign, beta, 0.0, -math.inf, 0.0)
         target = max(beta, self.lowest_demand)
         first = bisect_right(values, target)
 
@@ -130,6 +141,11 @@ class Side:
         above = bisect_right(values, theta, first)
         moved = first_reaching(lambda i: cost_at_own_level(i, i + 1), above, count, self._last_moved)
         spare = 1 - cost_at_own_level(moved, moved) if moved < count else -1.0
+        # If the last demand to move goes all the way, so do all before it, whatever rounding says.
+        last = values[moved - 1]
+        all_arrive = moved > above and stretch * (last - theta) >= last - target
+        if all_arrive and moved < count:
+            spare = max(spare, 0.0)
         # `price` is the multiplier of the budget, times p, in units of the radius.
         if spare >= 0:
             room = values[moved] - target
@@ -143,7 +159,7 @@ class Side:
             part = gain = slack = 0.0
             arrived = self._last_arrived = first_reaching(
                 lambda i: sums.cost(first, i, target) + sums.mass(i, moved) * unit_cost(values[i] - target),
-                first,
+                moved if all_arrive else first,
                 moved,
                 self._last_arrived,
             )
@@ -162,7 +178,7 @@ class Side:
             gains += level * sums.mass(arrived, moved) - sums.excess(arrived, moved, theta)
         pull = price * sums.marginal_cost(first, arrived, target) if price else 0.0
         cutoff, share = (values[moved], part / sums.weights[moved]) if moved < count else (math.inf, 0.0)
-        return Plan(
+        return Reply(
             beta,
             rate * (theta - target) + self.total_cost * gains - self.unit_cost * (target - beta),
             self.total_cost * (pull - slack) - rate if beta == target else self.unit_cost,

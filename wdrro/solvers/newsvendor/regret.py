@@ -1,6 +1,7 @@
 """The regret of an order, and the order of least regret (Theorem 1 and Algorithm 3)."""
 
 import math
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -10,8 +11,9 @@ from wdrro.model.result import Distribution
 from wdrro.model.task import Answer, Task
 from wdrro.problems.newsvendor import Newsvendor
 from wdrro.solvers.newsvendor.demand import moved_distribution
-from wdrro.solvers.newsvendor.erm import erm_orders, forced_orders, unbounded_order
-from wdrro.solvers.newsvendor.side import Plan, Side, both_sides
+from wdrro.solvers.newsvendor.expected import erm_orders, expected, forced_orders, unbounded_order
+from wdrro.solvers.newsvendor.side import Reply, Side, both_sides
+from wdrro.solvers.newsvendor.whole import best_whole_order
 
 _PRECISION = 1e-10
 _MAX_ROUNDS = 200
@@ -23,6 +25,10 @@ def regret(task: Task) -> Answer:
     At an optimal order the worst cases are those of ordering too much and too little, in that order.
     Evaluating returns whichever of the two attain the regret.
     """
+    return _whole_regret(task) if task.problem.integer else _regret(task)
+
+
+def _regret(task: Task) -> Answer:
     problem, ball = cast(Newsvendor, task.problem), task.ball
     given = None if task.decision is None else float(task.decision[0])
     settled = _regret_free_order(problem, ball)
@@ -54,6 +60,34 @@ def regret(task: Task) -> Answer:
     return Answer(np.array([order]), value, max(lower, 0.0), max(upper, value), worst_cases)
 
 
+def _whole_regret(task: Task) -> Answer:
+    """Return the regret against whole benchmarks, which is still convex in the order."""
+    problem, ball = cast(Newsvendor, task.problem), task.ball
+    sides = both_sides(problem, ball) if ball.radius > 0 else ()
+
+    def evaluate(order: float) -> Answer:
+        if ball.radius == 0:
+            best = float(expected(replace(task, decision=None)).decision[0])
+            value, sample = _regret_under_samples(problem, ball, order, best)
+            value = max(value, 0.0)
+            return Answer(np.array([order]), value, value, value, (sample,))
+        found = [side.maximize_whole(order, min(_PRECISION, task.tol / 10)) for side in sides]
+        found.sort(key=lambda pair: -pair[0].value)
+        value = max(found[0][0].value, 0.0)
+        upper = max(value, *(bound for _, bound in found))
+        cases = tuple(plan.distribution(ball) for plan, _ in found if plan.value >= value * (1 - 1e-6))
+        return Answer(np.array([order]), value, value, upper, cases)
+
+    if task.decision is not None:
+        _regret_free_order(problem, ball)  # raises if the benchmark is unbounded
+        return evaluate(float(task.decision[0]))
+    relaxed = _regret(task)
+    guess = float(relaxed.decision[0])
+    if problem.overage == 0 and relaxed.upper_bound > 0:  # the regret is flat past the largest demand
+        return replace(evaluate(math.ceil(guess)), lower_bound=0.0)
+    return best_whole_order(task, evaluate, guess)
+
+
 def regret_against(
     problem: Newsvendor, ball: WassersteinBall, order: float, benchmark: float
 ) -> tuple[float, Distribution]:
@@ -82,14 +116,14 @@ def _regret_under_samples(
     return value, moved_distribution(ball, samples, benchmark)
 
 
-def _evaluate(sides: tuple[Side, Side], order: float, precision: float) -> tuple[list[Plan], float]:
+def _evaluate(sides: tuple[Side, Side], order: float, precision: float) -> tuple[list[Reply], float]:
     found = [side.maximize(order, precision) for side in sides]
     return [plan for plan, _ in found], max(bound for _, bound in found)
 
 
 def _minimize(
     problem: Newsvendor, sides: tuple[Side, Side], precision: float
-) -> tuple[float, list[Plan], float, float]:
+) -> tuple[float, list[Reply], float, float]:
     """Find where the rising regret of ordering too much meets the falling regret of ordering too little.
 
     Each side's worst case gives a line below the regret. The two lines cross at a lower bound and at the

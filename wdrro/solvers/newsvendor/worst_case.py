@@ -18,7 +18,7 @@ from wdrro.model.task import Answer, Task
 from wdrro.problems.newsvendor import Newsvendor
 from wdrro.solvers.core.water_filling import Filling, water_fill
 from wdrro.solvers.newsvendor.demand import TIE, SortedDemand, split_distribution
-from wdrro.solvers.newsvendor.erm import (
+from wdrro.solvers.newsvendor.expected import (
     critical_ratio,
     erm_orders,
     expected,
@@ -26,13 +26,15 @@ from wdrro.solvers.newsvendor.erm import (
     feasible_orders,
     forced_orders,
 )
-from wdrro.solvers.newsvendor.search import maximize_concave
+from wdrro.solvers.newsvendor.line_search import maximize_concave
+from wdrro.solvers.newsvendor.whole import with_whole_orders
 
 # Without a cap on demand, the supremum may need vanishing mass that runs to infinity. A finite
 # distribution is allowed to miss this share of what such mass would gain.
 _ESCAPE_GAP = 1e-8
 
 
+@with_whole_orders
 def worst_case(task: Task) -> Answer:
     """Return the worst expected loss of the given order, or the smallest order that minimizes it."""
     problem, ball = cast(Newsvendor, task.problem), task.ball

@@ -11,8 +11,10 @@ from wdrro.model.errors import UnboundedError
 from wdrro.model.task import Answer, Task
 from wdrro.problems.newsvendor import Newsvendor
 from wdrro.solvers.newsvendor.demand import SortedDemand, moved_distribution
+from wdrro.solvers.newsvendor.whole import with_whole_orders
 
 
+@with_whole_orders
 def expected(task: Task) -> Answer:
     """Return the expected loss under the samples, at the given or the smallest optimal order."""
     problem, ball = cast(Newsvendor, task.problem), task.ball

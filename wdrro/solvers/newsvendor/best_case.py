@@ -10,22 +10,48 @@ from wdrro.model.task import Answer, Task
 from wdrro.problems.newsvendor import Newsvendor
 from wdrro.solvers.core.water_filling import Filling, water_fill
 from wdrro.solvers.newsvendor.demand import TIE, moved_distribution
-from wdrro.solvers.newsvendor.erm import expected, expected_loss, forced_orders
+from wdrro.solvers.newsvendor.expected import expected, expected_loss, forced_orders
+from wdrro.solvers.newsvendor.whole import with_whole_orders
 
 
+@with_whole_orders
 def best_case(task: Task) -> Answer:
     """Return the least expected loss of the given order, or the smallest order that minimizes it."""
     problem, ball = cast(Newsvendor, task.problem), task.ball
     if ball.radius == 0:
         return expected(task)
     order, gap = _best_order(problem, ball) if task.decision is None else (float(task.decision[0]), 0.0)
-    samples = ball.samples[:, 0]
-    filling, rooms = _fill(problem, ball, order)
-    moves = filling.moves(rooms)
-    rises = (samples < order) & (problem.price > problem.salvage)
-    atoms = np.clip(samples + np.where(rises, moves, -moves), 0.0, problem.max_demand)
+    atoms = _moved(problem, ball, order, *_fill(problem, ball, order))
     value = expected_loss(problem, order, atoms, ball.weights)
     return Answer(np.array([order]), value, value - gap, value, (moved_distribution(ball, atoms),))
+
+
+def best_case_tangent(problem: Newsvendor, ball: WassersteinBall, order: float) -> tuple[float, float]:
+    """Return the least expected loss of ``order``, and a subgradient in the order."""
+    samples = ball.samples[:, 0]
+    if ball.radius == 0:
+        slope = (problem.underage + problem.overage) * (ball.weights @ (samples <= order)) - problem.underage
+        return expected_loss(problem, order, samples, ball.weights), float(slope)
+    filling, rooms = _fill(problem, ball, order)
+    value = expected_loss(problem, order, _moved(problem, ball, order, filling, rooms), ball.weights)
+    return value, _slope(problem, ball, order, filling)
+
+
+def _moved(
+    problem: Newsvendor, ball: WassersteinBall, order: float, filling: Filling, rooms: tuple[Array, Array]
+) -> Array:
+    samples, moves = ball.samples[:, 0], filling.moves(rooms)
+    rises = (samples < order) & (problem.price > problem.salvage)
+    return np.clip(samples + np.where(rises, moves, -moves), 0.0, problem.max_demand)
+
+
+def _slope(problem: Newsvendor, ball: WassersteinBall, order: float, filling: Filling) -> float:
+    if order > problem.max_demand:
+        return problem.overage
+    offsets = order - ball.samples[:, 0]
+    pulls = np.sign(offsets) * filling.marginal_cost(np.abs(offsets))
+    pull = ball.weights @ np.clip(pulls, -problem.shortage_penalty, problem.price - problem.salvage)
+    return float(problem.cost - problem.price + pull)
 
 
 def _fill(problem: Newsvendor, ball: WassersteinBall, order: float) -> tuple[Filling, tuple[Array, Array]]:
@@ -41,13 +67,10 @@ def _best_order(problem: Newsvendor, ball: WassersteinBall) -> tuple[float, floa
     """Return the smallest optimal order, by bisection on the slope of the convex value, and its gap."""
     if forced := forced_orders(problem):
         return forced[0], 0.0
-    net_price, total_cost = problem.price - problem.salvage, problem.underage + problem.overage
+    total_cost = problem.underage + problem.overage
 
     def falls(order: float) -> bool:
-        offsets = order - ball.samples[:, 0]
-        pulls = np.sign(offsets) * _fill(problem, ball, order)[0].marginal_cost(np.abs(offsets))
-        pull = ball.weights @ np.clip(pulls, -problem.shortage_penalty, net_price)
-        return bool(problem.cost - problem.price + pull < -TIE * total_cost)
+        return _slope(problem, ball, order, _fill(problem, ball, order)[0]) < -TIE * total_cost
 
     low = 0.0
     high = min(problem.max_order, problem.max_demand, float(ball.samples.max()) + 2 * ball.radius)

@@ -1,0 +1,74 @@
+"""Choose the search for a criterion, and how long it may run."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from wdrro.model.task import Answer, Task
+from wdrro.problems.multi_item import MultiItemNewsvendor
+from wdrro.solvers.core.progress import Progress
+from wdrro.solvers.items import minimax, optimist
+from wdrro.solvers.items.allowance import Allowance
+from wdrro.solvers.items.orders import best_orders
+from wdrro.solvers.items.own_balls import OwnRegret, OwnWorstCase
+from wdrro.solvers.items.separate import separately
+from wdrro.solvers.items.shared_ball import SharedRegret, SharedWorstCase
+from wdrro.solvers.items.shop import Shop
+
+
+def solver(criterion: str, method: str) -> Callable[..., Answer]:
+    """Return the solver of a criterion. ``"auto"`` limits its work, unless a time limit takes that part."""
+
+    def solve(task: Task, *, progress: bool | None = None) -> Answer:
+        is_limited = method == "auto" and task.deadline == np.inf
+        ball = task.ball
+        if criterion == "expected":
+            task = replace(task, ball=task.ball.with_radius(0))
+        with Progress(1.0, progress) as line:
+            allowance = Allowance(
+                task, task.problem.loss_scale(ball, np.zeros(task.problem.n_decisions)), is_limited, line
+            )
+            return replace(_solve(allowance, criterion), method="items" if method == "auto" else None)
+
+    return solve
+
+
+def _solve(allowance: Allowance, criterion: str) -> Answer:
+    task = allowance.task
+    problem, order = cast(MultiItemNewsvendor, task.problem), task.decision
+    shop = Shop(task, criterion == "regret" or (problem.shortage_penalty > 0) & (criterion == "worst_case"))
+    if not shop.shares_ball and (shop.radii.any() or shop.size == 1) and _may_be_slack(shop, criterion):
+        allowance.task = task.with_share_of_time(1.0 if problem.budget == np.inf else 0.5)
+        if answer := separately(allowance, criterion, order):
+            return answer
+        allowance.task = task
+    if order is None or criterion == "regret":
+        shop.require_caps()
+    if criterion == "regret" and not shop.radii.any():
+        return _regret_under_samples(shop, allowance)
+    if criterion == "best_case" or not shop.radii.any():
+        return (
+            optimist.minimize(shop, allowance) if order is None else optimist.evaluate(shop, allowance, order)
+        )
+    if criterion == "regret":
+        adversary = (SharedRegret if shop.shares_ball else OwnRegret)(shop, allowance)
+    else:
+        adversary = (SharedWorstCase if shop.shares_ball else OwnWorstCase)(shop, allowance)
+    return minimax.minimize(adversary) if order is None else minimax.evaluate(adversary, order)
+
+
+def _may_be_slack(shop: Shop, criterion: str) -> bool:
+    """A budget that binds the best orders for the samples binds the regret's benchmark."""
+    if criterion != "regret" or shop.size == 1 or np.isinf(shop.caps).any():
+        return True
+    return best_orders(shop, shop.demands, shop.weights)[1] == 0
+
+
+def _regret_under_samples(shop: Shop, allowance: Allowance) -> Answer:
+    best = optimist.minimize(shop, allowance)
+    order = best.decision if allowance.task.decision is None else allowance.task.decision
+    value, unknown = shop.sample_regret(order, best.decision), max(best.upper_bound - best.lower_bound, 0.0)
+    case = replace(best.worst_cases[0], benchmark=best.decision)
+    return Answer(order, max(value, 0.0), max(value, 0.0), max(value + unknown, 0.0), (case,), best.timed_out)

@@ -1,0 +1,283 @@
+"""Check a result for many items or whole orders, one column at a time and without the 2^n pieces."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wdrro.model.arrays import Array, power_mean, row_norms
+from wdrro.model.ball import WassersteinBall
+from wdrro.model.errors import VerificationError
+from wdrro.model.problem import Problem
+from wdrro.model.result import Distribution, Result
+from wdrro.problems.multi_item import MAX_WRITTEN_ITEMS, MultiItemNewsvendor, multi_item_newsvendor
+from wdrro.problems.newsvendor import ORDER_CRITERIA, Newsvendor
+
+_EPSILON = float(np.finfo(float).eps)
+_ROUNDING = 1e-9  # relative, for masses, transport and the limits
+_ACCURACY = 1e-6  # relative to the loss scale
+_MAX_ROUNDS = 200
+
+# Each item's part of a cut at the given orders, and its slope to the right.
+_Parts = Callable[[Array], tuple[Array, Array]]
+
+
+def covers(problem: Problem, ball: WassersteinBall, result: Result) -> bool:
+    """Tell whether the check belongs here. A general solver's result has the general check."""
+    if not isinstance(problem, MultiItemNewsvendor):
+        return problem.integer
+    has_shares = any(case.share is not None for case in result.worst_cases)
+    return has_shares or problem.integer or ball.per_column or problem.n_outcomes > MAX_WRITTEN_ITEMS
+
+
+def check(problem: Problem, ball: WassersteinBall, result: Result) -> None:
+    """Do what ``verify`` describes.
+
+    With a radius for each item, the worst cases of different items combine freely as long as their
+    benchmarks keep the budget. A few distributions then stand for all their combinations.
+    """
+    scale = problem.loss_scale(ball, result.decision)
+    problem, order = _as_items(problem), result.decision
+    if result.criterion not in ORDER_CRITERIA:
+        raise VerificationError(f"the criterion {result.criterion!r} does not serve this problem")
+    if np.shape(order) != (problem.n_decisions,) or not _is_order(problem, ball, order):
+        raise VerificationError("the decision lies outside the decision set")
+    lower, upper = result.lower_bound, result.upper_bound
+    if not lower <= upper:
+        raise VerificationError(f"the lower bound {lower:.9g} is not below the upper bound {upper:.9g}")
+    for number, case in enumerate(result.worst_cases):
+        if fault := _fault(problem, ball, result.criterion, case):
+            raise VerificationError(f"worst case {number} {fault}")
+
+    cuts = [_Cut(problem, case) for case in result.worst_cases]
+    combines = _combines(problem, ball, result)
+    groups: list[_Parts] = [_largest(cuts)] if combines else [cut.parts for cut in cuts]
+    floor = 0.0 if result.criterion == "regret" else -np.inf
+    allowed = _ACCURACY * scale + max((cut.rounding(order) for cut in cuts), default=0.0)
+    if result.criterion == "best_case":
+        attained = min((float(cut.parts(order)[0].sum()) for cut in cuts), default=np.inf)
+        if not lower - allowed <= attained <= upper + allowed:
+            raise VerificationError(
+                f"the best case attains {attained:.9g}, outside the bounds [{lower:.9g}, {upper:.9g}]"
+            )
+        return
+    attained = max([floor, *(float(parts(order)[0].sum()) for parts in groups)])
+    if attained > upper + allowed:
+        raise VerificationError(f"a worst case attains {attained:.9g}, above the upper bound {upper:.9g}")
+    if lower > attained + allowed:
+        raise VerificationError(f"the lower bound is {lower:.9g}, but the worst cases attain {attained:.9g}")
+    if not result.minimized or lower <= floor + allowed:
+        return
+    proven = _mixture_bound(problem, cuts)
+    if proven >= lower - allowed:
+        return
+    if proven > -np.inf and not (combines or problem.integer):
+        raise VerificationError(
+            f"the lower bound is {lower:.9g}, but the worst cases prove only {proven:.9g}"
+        )
+    _search_below(problem, groups, result, allowed)
+
+
+def _as_items(problem: Problem) -> MultiItemNewsvendor:
+    if isinstance(problem, MultiItemNewsvendor):
+        return problem
+    assert isinstance(problem, Newsvendor)
+    names = "salvage", "shortage_penalty", "max_order", "max_demand", "integer"
+    return multi_item_newsvendor(
+        problem.cost, problem.price, **{name: getattr(problem, name) for name in names}
+    )
+
+
+def _is_order(problem: MultiItemNewsvendor, ball: WassersteinBall, order: Array) -> bool:
+    if not np.isfinite(order).all():
+        return False
+    if problem.integer:
+        return bool((order == np.round(order)).all() and problem.decisions.contains(order[None])[0])
+    return bool(problem.admits(ball, order[None])[0])
+
+
+def _fault(
+    problem: MultiItemNewsvendor, ball: WassersteinBall, criterion: str, case: Distribution
+) -> str | None:
+    """Return what is wrong with one distribution, if anything."""
+    atoms, weights, origins, count = case.atoms, case.weights, case.origins, len(ball.samples)
+    if weights.ndim != 1 or atoms.shape != (len(weights), problem.n_outcomes):
+        return f"has atoms of shape {atoms.shape} and weights of shape {weights.shape}, which do not fit"
+    if not (np.isfinite(atoms).all() and np.isfinite(weights).all()):
+        return "holds NaN or infinity"
+    if abs(weights.sum() - 1) > _ROUNDING or weights.min() < 0:
+        return f"has weights that are not probabilities (sum {weights.sum():.12g})"
+    if not problem.support.contains(atoms).all():
+        return "has an atom outside the support"
+    shaped = origins.shape == weights.shape and origins.dtype.kind in "iu"
+    if not shaped or origins.min() < 0 or origins.max() >= count:
+        return "has origins that are not one sample index per atom"
+    taken = np.bincount(origins, weights, count)
+    if (wrong := np.abs(taken - ball.weights) > _ROUNDING * ball.weights).any():
+        index = wrong.argmax()
+        return f"takes mass {taken[index]:.12g} from sample {index}, which has {ball.weights[index]:.12g}"
+
+    starts = ball.samples[origins]
+    moves = np.maximum(np.abs(atoms - starts) - 4 * _EPSILON * starts, 0.0)
+    lengths = moves.T if ball.per_column else row_norms(moves, ball.norm)[None]
+    for item, (length, radius) in enumerate(
+        zip(lengths, ball.radii * (criterion != "expected"), strict=False)
+    ):
+        if (distance := power_mean(length, weights, ball.p)) > radius * (1 + _ROUNDING):
+            which = f"the ball of item {item}" if ball.per_column else "the ball"
+            return f"lies outside {which}: its transport distance is {distance:.12g}, above {radius:.12g}"
+
+    if case.benchmark is None:
+        return "has no benchmark" if criterion == "regret" else None
+    if criterion != "regret" or case.benchmark.shape != (problem.n_decisions,):
+        return f"has a benchmark of shape {case.benchmark.shape}, which this criterion does not allow"
+    return None if _is_order(problem, ball, case.benchmark) else "has a benchmark outside the decision set"
+
+
+@dataclass(frozen=True)
+class _Cut:
+    problem: MultiItemNewsvendor
+    case: Distribution
+
+    def parts(self, order: Array) -> tuple[Array, Array]:
+        problem, atoms, weights, benchmark = (
+            self.problem,
+            self.case.atoms,
+            self.case.weights,
+            self.case.benchmark,
+        )
+        total = problem.underage + problem.overage
+        slopes = total * (weights @ (atoms <= order)) - problem.underage
+        if benchmark is None:
+            return weights @ problem.item_losses(order, atoms), slopes
+        extra_sales = weights @ (np.minimum(atoms, order) - np.minimum(atoms, benchmark))
+        return problem.overage * (order - benchmark) - total * extra_sales, slopes
+
+    def rounding(self, order: Array) -> float:
+        problem, case = self.problem, self.case
+        sizes = order + (case.weights @ case.atoms if case.benchmark is None else case.benchmark)
+        rates = problem.prices + problem.costs + np.abs(problem.salvage)
+        sales = np.minimum(sizes, 2 * order) if case.benchmark is None else sizes
+        return 256 * _EPSILON * float(rates @ sales + problem.shortage_penalty @ sizes)
+
+
+def _combines(problem: MultiItemNewsvendor, ball: WassersteinBall, result: Result) -> bool:
+    if not result.worst_cases or not (ball.per_column or problem.n_outcomes == 1 or ball.radius == 0):
+        return False
+    benchmarks = [case.benchmark for case in result.worst_cases if case.benchmark is not None]
+    return not benchmarks or bool(problem.usage @ np.max(benchmarks, axis=0) <= problem.budget * (1 + 1e-12))
+
+
+def _largest(cuts: list[_Cut]) -> _Parts:
+    def parts(order: Array) -> tuple[Array, Array]:
+        values, slopes = np.array([cut.parts(order) for cut in cuts]).transpose(1, 0, 2)
+        return values.max(axis=0), np.take_along_axis(slopes, values.argmax(axis=0)[None], axis=0)[0]
+
+    return parts
+
+
+def _mixture_bound(problem: MultiItemNewsvendor, cuts: list[_Cut]) -> float:
+    """Return a bound on the least mean of the cuts, weighted by their shares. Any shares give a true one.
+
+    At a price for the budget, each item's best order is a quantile of its pooled atoms.
+    """
+    cuts = [cut for cut in cuts if 0 < (cut.case.share or 0.0) < np.inf]
+    if not cuts:
+        return -np.inf
+    shares = np.array([cut.case.share for cut in cuts])
+    shares /= shares.sum()
+    weights = np.concatenate([share * cut.case.weights for share, cut in zip(shares, cuts, strict=True)])
+    total, usage, budget = problem.underage + problem.overage, problem.usage, problem.usable_budget
+    # One column at a time, keeping only its distinct atoms: the pool of all columns would be large.
+    tables = []
+    for item in range(problem.n_outcomes):
+        atoms, ranks = np.unique(
+            np.concatenate([cut.case.atoms[:, item] for cut in cuts]), return_inverse=True
+        )
+        below = np.cumsum(np.bincount(ranks, weights))
+        slopes = total[item] * np.append(0.0, below / below[-1]) - problem.underage[item]
+        slopes[-1] = problem.overage[item]
+        tables.append((slopes, np.concatenate([[0.0], atoms, [np.inf]])))
+    caps = problem.decisions.outer_box()[1]
+
+    def orders_at(price: float) -> Array:
+        best = [
+            atoms[slopes.searchsorted(-price * use)]
+            for (slopes, atoms), use in zip(tables, usage, strict=True)
+        ]
+        return np.minimum(best, caps)
+
+    def bound_at(price: float) -> float:
+        order = orders_at(price)
+        if np.isinf(order).any():
+            return -np.inf
+        values = sum(share * cut.parts(order)[0] for share, cut in zip(shares, cuts, strict=True))
+        return float(np.sum(values)) + (price * (float(usage @ order) - budget) if price else 0.0)
+
+    used = usage > 0
+    if usage[used] @ orders_at(0.0)[used] <= budget:
+        return bound_at(0.0)
+    high = 2 * float(np.max(problem.underage[used] / usage[used]))
+    low = 1e-40 * high
+    for _ in range(64):
+        price = float(np.sqrt(low) * np.sqrt(high))
+        low, high = (price, high) if usage[used] @ orders_at(price)[used] > budget else (low, price)
+    return bound_at(high)
+
+
+def _search_below(problem: MultiItemNewsvendor, groups: list[_Parts], result: Result, allowed: float) -> None:
+    """Prove that no order brings every cut below the lower bound, or name one that does.
+
+    Lines below each item's part of each cut make a mixed-integer program, whose solutions add lines.
+    """
+    from scipy import sparse  # slow to import, and only this check needs them
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    center, size, count, whole = result.decision, problem.n_decisions, len(groups), problem.integer
+    target, unit = result.lower_bound - allowed, 1e3 * allowed
+    rates = np.abs(problem.underage) + np.abs(problem.overage)
+    steps = np.ones(size) if whole else unit / np.where(rates > 0, rates, unit)
+    heights = [parts(center)[0] for parts in groups]
+    # The variables: the steps from the decision, each part's rise from there, and the excess over the target.
+    sums = sparse.kron(sparse.eye(count), np.ones((1, size)))
+    rows = [sparse.hstack([sparse.csr_array((count, size)), sums, -np.ones((count, 1))])]
+    limits = [np.array([(target - height.sum()) / unit for height in heights])]
+    if problem.budget < np.inf and (largest := (problem.usage * steps).max()):
+        rows.append(np.append(problem.usage * steps / largest, np.zeros(count * size + 1))[None])
+        limits.append(np.array([max(problem.usable_budget - problem.usage @ center, 0.0) / largest]))
+
+    def add_lines(order: Array) -> None:
+        values, slopes = np.array([parts(order) for parts in groups]).transpose(1, 0, 2)
+        if whole:  # a chord between neighbours lies below the function at all whole numbers
+            slopes = np.array([parts(order + 1)[0] for parts in groups]) - values
+        moves = sparse.vstack([sparse.diags(row) for row in slopes * steps / unit])
+        rows.append(sparse.hstack([moves, -sparse.eye(count * size), sparse.csr_array((count * size, 1))]))
+        limits.append(((heights - values + slopes * (order - center)) / unit).ravel())
+
+    ends = np.clip((np.stack([np.zeros(size), problem.max_order]) - center) / steps, -1e9, 1e9)
+    free = np.full(count * size, np.inf)
+    bounds = Bounds(np.concatenate([ends[0], -free, [-1e6]]), np.concatenate([ends[1], free, [0.0]]))
+    cost, is_whole = np.zeros((2, (count + 1) * size + 1))
+    cost[-1], is_whole[:size] = 1.0, whole
+    order = center
+    add_lines(center + steps)
+    for _ in range(_MAX_ROUNDS):
+        add_lines(order)
+        add_lines(order - steps)
+        matrix = sparse.vstack(list(map(sparse.csr_array, rows)))
+        constraints = LinearConstraint(matrix, -np.inf, np.concatenate(limits))
+        program = milp(
+            cost, constraints=constraints, integrality=is_whole, bounds=bounds, options={"mip_rel_gap": 1}
+        )
+        if program.status == 2:  # infeasible
+            return
+        if program.status != 0:
+            raise VerificationError(f"the lower bound could not be checked: {program.message}")
+        order = center + steps * (np.round(program.x[:size]) if whole else program.x[:size])
+        if (attained := max(float(parts(order)[0].sum()) for parts in groups)) < target:
+            shown = np.array2string(order, threshold=12, separator=", ")
+            raise VerificationError(
+                f"the lower bound is {result.lower_bound:.9g}, but at the decision {shown} "
+                f"the worst cases attain only {attained:.9g}"
+            )
+    raise VerificationError(f"the lower bound could not be confirmed in {_MAX_ROUNDS} rounds")
