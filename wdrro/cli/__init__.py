@@ -1,6 +1,7 @@
 """The ``wdrro`` command. NumPy and the solvers load only once the arguments have been accepted."""
 
 import importlib
+import os
 import sys
 import time
 
@@ -11,6 +12,10 @@ from wdrro.cli.exits import BAD_INPUT, DONE, exit_code
 def main(argv: list[str] | None = None) -> int:
     """Run the command line ``argv`` and return its exit code."""
     words = sys.argv[1:] if argv is None else argv
+    if words[:1] in (["-sc"], ["--shell-completion"]):  # Hydra's completion scripts know only `wdrro`
+        if os.environ.get("COMP_LINE", "wdrro run").split()[1:2] != ["run"]:
+            return DONE
+        words = ["run", *words]
     if words and words[0] in ("run", "plot"):  # these read their own arguments
         return int(importlib.import_module(f"wdrro.cli.{words[0]}").main(words[1:]))
     return exit_code(lambda: _on_own_data(words), own_data=True)

@@ -24,7 +24,7 @@ _CODES: list[tuple[type[BaseException], int, int]] = [
 
 def exit_code(command: Callable[[], int], *, own_data: bool = False) -> int:
     """Return the code of ``command``, or report the error that ended it and return that error's code."""
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a path that the console cannot encode
     try:
         code = command()

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from wdrro.cli.exits import exit_code
+from wdrro.cli.exits import DONE, exit_code
 from wdrro.model.errors import InputError
 
 
@@ -36,6 +36,13 @@ def _plot(given: Sequence[str]) -> int:
         settings[key] = text.strip("'\"")
     output_dir = Path(settings["output_dir"]).expanduser()
     chosen = settings["experiment"]
-    for name in stored_experiments(output_dir) if chosen == "all" else chosen.split(","):
-        print(f"{name}: wrote {len(draw_experiment(name, output_dir))} files in {output_dir / 'figures'}")
-    return 0
+    names = stored_experiments(output_dir) if chosen == "all" else chosen.split(",")
+    refusals = []
+    for name in names:
+        try:
+            print(f"{name}: wrote {len(draw_experiment(name, output_dir))} files in {output_dir / 'figures'}")
+        except InputError as error:  # the other experiments can still be drawn
+            refusals.append(str(error))
+    if refusals:
+        raise InputError("; ".join(refusals))
+    return DONE

@@ -1,65 +1,132 @@
-"""``wdrro run`` and ``scripts/run.py``. The imports wait, so that ``--help`` answers at once."""
+"""``wdrro run`` and ``scripts/run.py``: a Hydra app. NumPy loads only once there is something to compute."""
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from wdrro.cli.exits import exit_code
-from wdrro.experiments.runner.catalog import config_options
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, OmegaConf
 
-_EXAMPLES = """\
-keys:
-  experiment=NAME       all, or one of: {experiments}
-  experiment.KEY=VALUE  change a setting; --cfg job shows them
-  profile=smoke         toy size
-  output_dir=DIR        receives results/ and figures/ (default: here at the
-                        paper's settings, otherwise a folder under outputs/)
-  cache_dir=DIR         finished cells (default: .wdrro-cache in output_dir)
-  workers=N             default: one per core
-  executor=NAME         local, dask or slurm
+from wdrro.cli.exits import DONE, FAILED, exit_code
+from wdrro.cli.hydra_glue import Unfinished, command_line, explaining_errors, hydra_session, parse
+from wdrro.experiments.runner.catalog import ALL, experiments_in_all
+from wdrro.experiments.runner.composition import VERSION_BASE, Source, compose_jobs, find_source
+from wdrro.experiments.runner.threads import ONE_THREAD, environment
+from wdrro.model.errors import InputError
 
-examples:
-  wdrro run experiment=newsvendor
-  wdrro run --multirun experiment=newsvendor experiment.p=1,2
-"""
+if TYPE_CHECKING:
+    from wdrro.experiments.runner.settings import ExperimentRun
+
+
+class JobFunction:
+    """What Hydra calls for each job.
+
+    Under Hydra's own launcher the last of the ``jobs`` computes for all, so that their cells share one queue.
+    """
+
+    def __init__(self, jobs: int = 1, crowded: Collection[str] = ()) -> None:
+        self._jobs_left, self._crowded = jobs, crowded
+        self._waiting: list[ExperimentRun] = []
+        self._error: Exception | None = None
+
+    def __call__(self, config: DictConfig) -> None:
+        from wdrro.experiments.runner.settings import runs_here, runs_of
+
+        self._waiting += runs_of(config, HydraConfig.get(), self._crowded)
+        self._jobs_left -= 1
+        if not runs_here(HydraConfig.get()):
+            self.finish()
+        elif self._jobs_left <= 0:
+            try:
+                self.finish()
+            except Exception as error:  # Hydra would blame it on the last job
+                self._error = error
+
+    def finish(self) -> None:
+        """Compute the runs that wait, or raise the error that ended them."""
+        if self._error:
+            raise self._error
+        runs, self._waiting = self._waiting, []
+        if runs:
+            _compute(runs)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        prog="wdrro run",
-        description="Compute experiments and draw their figures. A stopped run resumes where it was.",
-        epilog=_EXAMPLES.format(experiments=", ".join(config_options("experiment"))),
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
-    parser.add_argument("-m", "--multirun", action="store_true", help="run every combination of KEY=A,B")
-    parser.add_argument("-c", "--cfg", choices=["job"], help="print the settings and stop")
-    arguments = parser.parse_intermixed_args(argv)
-    return exit_code(lambda: _run(arguments))
+    with hydra_session():
+        arguments = parse(sys.argv[1:] if argv is None else argv)
+        return exit_code(lambda: _run(arguments))
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    import yaml
+    asks = (arguments.help, arguments.hydra_help, arguments.info, arguments.shell_completion)
+    flags = (arguments.config_name, arguments.config_path, arguments.config_dir)
+    try:
+        with environment(ONE_THREAD), explaining_errors():
+            source = find_source(*flags, arguments.overrides)
+            if any(asks) or arguments.experimental_rerun:
+                _call_hydra(JobFunction(), source, arguments)
+            else:
+                _check_and_launch(source, arguments)
+    except Unfinished as unfinished:
+        for line in unfinished.args:
+            print(f"error: {line}", file=sys.stderr)
+        print("The finished cells are kept; run the same command to retry the rest.", file=sys.stderr)
+        return FAILED
+    return DONE
 
-    from wdrro.experiments.runner.run import run_jobs
-    from wdrro.experiments.runner.settings import Job, plan
+
+def _check_and_launch(source: Source, arguments: argparse.Namespace) -> None:
+    """Check every job before Hydra writes or starts anything."""
+    from wdrro.experiments.runner.settings import crowded_experiments, preview, runs_here
+
+    with explaining_errors(source, arguments.overrides):
+        jobs = compose_jobs(source, arguments.overrides, arguments.multirun)
+    runs = [run for job in jobs if "experiment" in job or not arguments.cfg for run in preview(job)]
+    if arguments.cfg:
+        _show(jobs, source, arguments)
+        return
+    pools = [(run.executor, run.workers) for run in runs]
+    if runs_here(jobs[0].hydra) and any(pool != pools[0] for pool in pools):
+        raise InputError("a sweep shares one executor and one number of workers; give each a single value")
+    _call_hydra(JobFunction(len(jobs), crowded_experiments(runs)), source, arguments)
+
+
+def _show(jobs: Sequence[DictConfig], source: Source, arguments: argparse.Namespace) -> None:
+    """Hydra's ``--cfg`` shows one job; show each job of a sweep, and each experiment of ``all``."""
+    shown = []
+    for job in jobs:
+        given = OmegaConf.to_container(job.hydra.overrides)
+        overrides = [*given["hydra"], *given["task"]]  # type: ignore[index, call-overload]
+        if job.get("experiment") == ALL and arguments.cfg != "hydra":
+            shown += [[*overrides, f"experiment={name}"] for name in experiments_in_all()]
+        else:
+            shown.append(overrides)
+    for index, overrides in enumerate(shown):
+        print("---\n" if index else "", end="")
+        one_job = argparse.Namespace(**vars(arguments) | {"overrides": overrides, "multirun": False})
+        _call_hydra(JobFunction(), source, one_job)
+
+
+def _call_hydra(function: JobFunction, source: Source, arguments: argparse.Namespace) -> None:
+    with command_line(argparse.Namespace(**vars(arguments) | vars(source))):
+        hydra.main(version_base=VERSION_BASE)(function)()
+    function.finish()
+
+
+def _compute(runs: Sequence["ExperimentRun"]) -> None:
+    from wdrro.experiments.runner.run import announce, run_experiments
     from wdrro.plots.output import draw_experiment
 
-    jobs = plan(arguments.overrides, multirun=arguments.multirun)
-    if arguments.cfg:
-        configs = [
-            {"experiment": job.settings, "executor": vars(job.executor), **vars(job.run)} for job in jobs
-        ]
-        print(yaml.safe_dump_all(configs, sort_keys=False, default_flow_style=None), end="")
-        return 0
+    def announce_figure(paths: Sequence[Path]) -> None:
+        announce(" and ".join([f"wrote {paths[0]}", *(path.suffix for path in paths[1:])]))
 
-    def draw(job: Job) -> None:
-        draw_experiment(job.name, job.output_dir)
-        print(f"{job.name}: wrote {job.results_dir} and {job.output_dir / 'figures'}")
+    def draw(run: "ExperimentRun") -> None:
+        draw_experiment(run.name, run.output_dir, announce_figure)
+        announce(f"{run.name}: wrote {run.results_dir} and {run.output_dir / 'figures'}")
 
-    failures = run_jobs(jobs, on_saved=draw)
-    for line in failures:
-        print(f"error: {line}", file=sys.stderr)
-    if failures:
-        print("The finished cells are kept; run the same command to retry the rest.", file=sys.stderr)
-    return 1 if failures else 0
+    with environment(ONE_THREAD):  # a launcher's process has an environment of its own
+        if failures := run_experiments(runs, on_saved=draw):
+            raise Unfinished(*failures)

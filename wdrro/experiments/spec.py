@@ -108,6 +108,7 @@ class Experiment:
     ``summarize(config, tables)`` may derive further tables from the finished ones. ``experiment=all``
     leaves out an experiment with ``in_all=False``. Experiments of lower ``order`` are computed and drawn
     first: the paper's take the number of their first figure, which puts them before the extras.
+    ``compiled`` says that its cells use the exact search, which one worker then compiles for all.
     """
 
     description: str
@@ -118,3 +119,4 @@ class Experiment:
     summarize: Callable[[Any, Mapping[str, pd.DataFrame]], Tables] | None = None
     in_all: bool = True
     order: int = 100
+    compiled: bool = False

@@ -1,25 +1,41 @@
 """Writing an experiment's figures and tables from its stored results."""
 
+import logging
+from collections.abc import Callable
 from pathlib import Path
 
-from wdrro.experiments.runner.catalog import companion
+from wdrro.experiments.runner.catalog import companion, explaining_gaps
 from wdrro.experiments.store import load_results, write_atomically
-from wdrro.plots.style import house_style, render
+
+logging.getLogger("fontTools").setLevel(logging.WARNING)  # it would log every glyph of every PDF
 
 
-def draw_experiment(name: str, output_dir: Path) -> list[Path]:
-    """Fill ``output_dir/figures`` from ``output_dir/results/name``, and return the files written."""
+def draw_experiment(
+    name: str, output_dir: Path, on_written: Callable[[list[Path]], None] = lambda paths: None
+) -> list[Path]:
+    """Fill ``output_dir/figures`` from ``output_dir/results/name``, and return the files written.
+
+    ``on_written`` gets the files of each figure or table as soon as they are there.
+    """
     module = companion("plots", name)
     results = load_results(output_dir / "results" / name)
-    files: dict[str, str | bytes] = {}
+    if module is None:
+        return []
+    from wdrro.plots.style import house_style, render  # Matplotlib is slow to load
+
+    written: list[Path] = []
     with house_style():
-        for stem, drawn in (module.draw(results) if module else {}).items():
-            if isinstance(drawn, str):
-                files[stem] = drawn
-            else:
-                files |= {
-                    f"{stem}.{file_format}": render(drawn, file_format) for file_format in ("pdf", "png")
-                }
-    for file_name, content in files.items():
-        write_atomically(output_dir / "figures" / file_name, content)
-    return [output_dir / "figures" / file_name for file_name in files]
+        with explaining_gaps(name, results):
+            drawings = module.draw(results)
+        for stem, drawn in drawings.items():
+            files: dict[str, str | bytes] = (
+                {stem: drawn}
+                if isinstance(drawn, str)
+                else {f"{stem}.{file_format}": render(drawn, file_format) for file_format in ("pdf", "png")}
+            )
+            paths = [output_dir / "figures" / file_name for file_name in files]
+            for path, content in zip(paths, files.values(), strict=True):
+                write_atomically(path, content)
+            on_written(paths)
+            written += paths
+    return written

@@ -1,3 +1,4 @@
+import os
 import socket
 import sys
 import threading
@@ -9,15 +10,20 @@ from distributed import LocalCluster
 
 from tests.experiments.runner import toy
 from wdrro import InputError
-from wdrro.experiments.runner.cluster import slurm_cluster
-from wdrro.experiments.runner.run import run_jobs
+from wdrro.experiments.runner import cluster
+from wdrro.experiments.runner.run import run_experiments
+
+SLURM = (
+    "executor=slurm",
+    "+executor.cluster.scheduler_options={host:'127.0.0.1',dashboard_address:'127.0.0.1:0'}",
+)
 
 
-def run(job):
-    return run_jobs([job], on_saved=lambda job: None)
+def compute(run):
+    return run_experiments([run], on_saved=lambda run: None)
 
 
-def test_a_run_outlives_a_killed_dask_worker(toy_job, tmp_path):
+def test_a_run_outlives_a_killed_dask_worker(toy_run, tmp_path):
     def kill_the_worker_of_cell_three():
         try:
             toy.wait_until(lambda: 3 in toy.started(tmp_path))
@@ -28,48 +34,78 @@ def test_a_run_outlives_a_killed_dask_worker(toy_job, tmp_path):
 
     (tmp_path / "wait-3").touch()
     killer = threading.Thread(target=kill_the_worker_of_cell_three)
+    threads = {"distributed.nanny.pre-spawn-environ": {"OMP_NUM_THREADS": 2, "OPENBLAS_NUM_THREADS": 2}}
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
-        job = toy_job("executor=dask", f"executor.address={cluster.scheduler_address}")
+    with dask.config.set(threads), LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as own:
+        run = toy_run("executor=dask", f"executor.address={own.scheduler_address}")
         killer.start()
-        assert run(job) == []
+        assert compute(run) == []
     killer.join()
     assert len({note[2] for note in toy.diary(tmp_path, "start") if note[1] == 3}) == 2
-    assert (job.results_dir / "draws.csv").read_text() == toy.expected_csv()
+    assert {note[3] for note in toy.diary(tmp_path)} == {1}
+    assert (run.results_dir / "draws.csv").read_text() == toy.expected_csv()
 
 
-def test_without_an_address_dask_starts_its_own_cluster_and_reports_a_failed_cell(toy_job, tmp_path):
+def test_without_an_address_dask_starts_its_own_cluster_and_reports_a_failed_cell(toy_run, tmp_path):
     (tmp_path / "fail-1").touch()
-    job = toy_job("executor=dask")
-    (failure,) = run(job)
+    run = toy_run("executor=dask")
+    (failure,) = compute(run)
     assert "draw(index=1) failed: ArithmeticError" in failure
-    assert len(list(job.cache_dir.glob("cells/toy/*.json"))) == 3
+    assert len(list(run.cache_dir.glob("cells/toy/*.json"))) == 3
 
 
-def test_the_slurm_job_script_carries_the_settings(toy_job):
-    job = toy_job(
-        "executor=slurm",
+@pytest.fixture
+def mock_slurm(tmp_path, monkeypatch):
+    """Return a function that puts Slurm's commands on the PATH, with the given body for sbatch."""
+
+    def install(sbatch):
+        for name, body in {
+            "sbatch": sbatch,
+            "squeue": "",
+            "scancel": f"echo $1 >> {tmp_path}/cancelled",
+        }.items():
+            (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+            (tmp_path / name).chmod(0o755)
+        monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+
+    return install
+
+
+def test_slurm_jobs_carry_the_settings_and_their_end_ends_the_run(toy_run, mock_slurm, tmp_path, monkeypatch):
+    mock_slurm(f"cp $1 {tmp_path}/script; echo Submitted batch job 7")
+    monkeypatch.setattr(cluster, "CHECK_SECONDS", 0.05)
+    run = toy_run(
+        *SLURM,
+        "executor.jobs=1",
         "executor.cluster.queue=short",
         "executor.cluster.walltime='00:20:00'",
         "+executor.cluster.job_script_prologue=['module load python']",
-        "+executor.cluster.scheduler_options={host:'127.0.0.1',dashboard_address:'127.0.0.1:0'}",
     )
-    with slurm_cluster(job.executor) as cluster:
-        script = cluster.job_script()
+    with pytest.raises(InputError, match="every Slurm job has ended"):
+        compute(run)
+    script = (tmp_path / "script").read_text()
     for line in ("-p short", "-t 00:20:00", "--cpus-per-task=1", "OMP_NUM_THREADS=1", "module load python"):
         assert line in script
     assert "tcp://127.0.0.1:" in script
     assert "--nthreads 1" in script
 
 
-def test_a_missing_scheduler_sbatch_or_extra_is_named(toy_job, tmp_path, monkeypatch):
+def test_a_refused_job_ends_the_run_and_cancels_the_others(toy_run, mock_slurm, tmp_path):
+    first_only = f"mkdir {tmp_path}/taken 2>/dev/null && echo Submitted batch job 7 && exit"
+    mock_slurm(f"{first_only}; echo 'sbatch: error: QOSMaxSubmitJobPerUserLimit' >&2; exit 1")
+    with pytest.raises(InputError, match=r"refused a job: sbatch: error: QOSMaxSubmitJobPerUserLimit$"):
+        compute(toy_run(*SLURM))
+    assert set((tmp_path / "cancelled").read_text().split()) == {"7"}
+
+
+def test_a_missing_scheduler_sbatch_or_extra_is_named(toy_run, tmp_path, monkeypatch):
     with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler"):
-            run(toy_job("executor=dask", f"executor.address=tcp://127.0.0.1:{deaf.getsockname()[1]}"))
+            compute(toy_run("executor=dask", f"executor.address=tcp://127.0.0.1:{deaf.getsockname()[1]}"))
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(InputError, match="sbatch"):
-        run(toy_job("executor=slurm"))
+        compute(toy_run("executor=slurm"))
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match="extra 'dask'"):
-        run(toy_job("executor=dask"))
+        compute(toy_run("executor=dask"))

@@ -9,53 +9,53 @@ from wdrro import InputError
 from wdrro.experiments.runner import cache
 from wdrro.experiments.runner.cells import assemble, plain_rows
 from wdrro.experiments.runner.folders import reserve
-from wdrro.experiments.runner.run import run_jobs
+from wdrro.experiments.runner.run import run_experiments
 from wdrro.experiments.store import Results, load_results, save_results
 
 
-def run(*jobs):
-    return run_jobs(jobs, on_saved=lambda job: None)
+def compute(*runs):
+    return run_experiments(runs, on_saved=lambda run: None)
 
 
-def test_failed_and_crashed_cells_are_named_and_only_they_run_again(toy_job, tmp_path):
-    job = toy_job()
+def test_failed_and_crashed_cells_are_named_and_only_they_run_again(toy_run, tmp_path):
+    run = toy_run()
     (tmp_path / "fail-3").touch()
     (tmp_path / "crash-2").touch()
-    crashed, failed = run(job)
+    crashed, failed = compute(run)
     assert "draw(index=2)" in crashed
     assert "exit code 9" in crashed
     assert "draw(index=3) failed: ArithmeticError: told to fail" in failed
     assert toy.started(tmp_path) == [3, 2, 1, 0]  # costliest first
-    assert not job.results_dir.exists()
+    assert not run.results_dir.exists()
 
     for name in ("fail-3", "crash-2", "diary"):
         (tmp_path / name).unlink()
-    assert run(job) == []
+    assert compute(run) == []
     assert toy.started(tmp_path) == [3, 2]
-    assert (job.results_dir / "draws.csv").read_text() == toy.expected_csv()
-    results = load_results(job.results_dir)
+    assert (run.results_dir / "draws.csv").read_text() == toy.expected_csv()
+    results = load_results(run.results_dir)
     assert results["total"]["total"].item() == pytest.approx(results["draws"]["draw"].sum())
-    assert str(tmp_path) not in (job.results_dir / "manifest.json").read_text()
+    assert str(tmp_path) not in (run.results_dir / "manifest.json").read_text()
 
 
-def test_the_cache_serves_neither_damaged_cells_nor_other_settings(toy_job, tmp_path):
-    job = toy_job()
-    run(job)
-    cut, edited, *_ = job.cache_dir.glob("cells/toy/*.json")
+def test_the_cache_serves_neither_damaged_cells_nor_other_settings(toy_run, tmp_path):
+    run = toy_run()
+    compute(run)
+    cut, edited, *_ = run.cache_dir.glob("cells/toy/*.json")
     cut.write_text(cut.read_text()[:-9])
     edited.write_text(edited.read_text().replace('"index": ', '"index": 1'))
-    other = dataclasses.replace(toy_job(scale=2.0), output_dir=tmp_path / "other")
-    assert run(job, other) == []
+    other = dataclasses.replace(toy_run(scale=2.0), output_dir=tmp_path / "other")
+    assert compute(run, other) == []
     assert len(toy.started(tmp_path)) == 4 + 2 + 4
-    assert (job.results_dir / "draws.csv").read_text() == toy.expected_csv()
+    assert (run.results_dir / "draws.csv").read_text() == toy.expected_csv()
     assert (other.results_dir / "draws.csv").read_text() == toy.expected_csv(2.0)
 
 
-def test_cells_run_side_by_side_on_one_thread_each_and_timed_cells_alone(toy_job, tmp_path, monkeypatch):
+def test_cells_run_side_by_side_on_one_thread_each_and_timed_cells_alone(toy_run, tmp_path, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
-    job = toy_job("workers=2", n_timed=2)
+    run = toy_run("workers=2", n_timed=2)
     (tmp_path / "wait-3").touch()
-    runner = threading.Thread(target=run, args=(job,))
+    runner = threading.Thread(target=compute, args=(run,))
     runner.start()
     try:
         toy.wait_until(lambda: toy.diary(tmp_path, "end"))  # cell 2 ends while cell 3 waits
@@ -66,7 +66,23 @@ def test_cells_run_side_by_side_on_one_thread_each_and_timed_cells_alone(toy_job
     assert [note[:2] for note in notes[4:]] == [("start", 0), ("end", 0), ("start", 1), ("end", 1)]
     assert len({note[2] for note in notes}) == 2
     assert {note[3] for note in notes} == {1}
-    assert (job.results_dir / "draws.csv").read_text() == toy.expected_csv()
+    assert (run.results_dir / "draws.csv").read_text() == toy.expected_csv()
+
+
+def test_an_experiment_is_stored_while_later_ones_still_compute(toy_run, tmp_path):
+    slow = tmp_path / "slow"
+    slow.mkdir()
+    (slow / "wait-3").touch()
+    extra = dataclasses.replace(toy_run(), config=toy.Config(str(slow), 1.0, 0), output_dir=slow)
+    paper = dataclasses.replace(toy_run(), experiment=dataclasses.replace(toy.EXPERIMENT, order=1))
+    saved = []
+
+    def note(run):
+        saved.append((run, len(toy.diary(slow, "end"))))
+        (slow / "wait-3").unlink(missing_ok=True)
+
+    assert run_experiments([extra, paper], on_saved=note) == []
+    assert saved == [(paper, 0), (extra, 4)]
 
 
 def test_the_code_digest_follows_what_computes_and_not_what_presents(tmp_path, monkeypatch):
@@ -80,28 +96,31 @@ def test_the_code_digest_follows_what_computes_and_not_what_presents(tmp_path, m
 
     assert all(map(changes_digest, ["api.py", "experiments/newsvendor.py", "data/yaz_demand.csv"]))
     assert not any(map(changes_digest, ["plots/style.py", "report/claims.py", "cli/__init__.py"]))
+    (package / "tables").mkdir(exist_ok=True)
+    (package / "tables" / "__init__.py").touch()
+    assert not changes_digest("tables/__init__.py")
 
 
-def test_changed_settings_cannot_overwrite_the_papers_results(toy_job, tmp_path):
-    job = toy_job()
-    save_results(job.results_dir, Results({}, {}, {"paper_settings": True}))
+def test_changed_settings_cannot_overwrite_the_papers_results(toy_run, tmp_path):
+    run = toy_run()
+    save_results(run.results_dir, Results({}, {}, {"paper_settings": True}))
     with pytest.raises(InputError, match="paper's settings"):
-        run(job)
+        compute(run)
     assert toy.started(tmp_path) == []
 
 
-def test_a_folder_in_use_refuses_other_settings_and_queues_the_same(toy_job, capsys):
-    job, entered = toy_job(), threading.Event()
+def test_a_folder_in_use_refuses_other_settings_and_queues_the_same(toy_run, capsys):
+    run, entered = toy_run(), threading.Event()
 
     def enter():
-        with reserve(job):
+        with reserve(run):
             entered.set()
 
     second = threading.Thread(target=enter)
-    with reserve(job):
+    with reserve(run):
         second.start()
         with pytest.raises(InputError, match="other settings"):
-            run(toy_job(scale=2.0))
+            compute(toy_run(scale=2.0))
         toy.wait_until(lambda: "Waiting" in capsys.readouterr().err)
         assert not entered.is_set()
     second.join()

@@ -1,5 +1,6 @@
 """The real command, in a copy of the repository that has gained the toy experiment."""
 
+import os
 import shutil
 import signal
 
@@ -62,3 +63,32 @@ def test_a_sweep_and_a_second_run_at_once_keep_all_their_results(checkout):
     assert (root / "results/toy/draws.csv").read_text() == toy.expected_csv()
     others = {path.read_text() for path in root.glob("outputs/toy-*/results/toy/draws.csv")}
     assert others == {toy.expected_csv(scale) for scale in (0.5, 2, 3)}
+
+
+def test_joblib_keeps_jobs_apart_and_an_ascii_console_fails_nothing(checkout, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    checkout.run(
+        *RUN,
+        "-m",
+        "experiment.scale=2,3",
+        "output_dir=été",
+        "hydra/launcher=joblib",
+        "hydra.launcher.n_jobs=2",
+    )
+    found = {path.read_text() for path in checkout.path.glob("été/toy-*/results/toy/draws.csv")}
+    assert found == {toy.expected_csv(2), toy.expected_csv(3)}
+    assert {note[3] for note in toy.diary(checkout.path)} == {1}
+
+
+def test_submitit_reports_a_failed_cell_and_a_refusal(checkout, monkeypatch):
+    root = checkout.path
+    (root / "fail-1").touch()
+    assert "draw(index=1) failed" in checkout.run(*RUN, "-m", "hydra/launcher=submitit_local", code=1)
+    assert len(list(root.glob(".wdrro-cache/cells/toy/*.json"))) == 3
+
+    for name in ("sbatch", "srun"):
+        (root / name).write_text("#!/bin/sh\necho 'invalid partition' >&2; exit 1\n")
+        (root / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(root), prepend=os.pathsep)
+    assert "error: invalid partition" in checkout.run(*RUN, "-m", "hydra/launcher=submitit_slurm", code=2)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_info
 
 from wdrro.experiments.spec import Cell, Experiment, Table, key, setting, value
 
@@ -19,10 +20,11 @@ class Config:
 
 def draw(config, index):
     control = Path(config.control)
+    threads = max(int(os.environ["OMP_NUM_THREADS"]), *(pool["num_threads"] for pool in threadpool_info()))
 
     def note(event):
         with (control / "diary").open("a") as diary:
-            diary.write(f"{event} {index} {os.getpid()} {os.environ['OPENBLAS_NUM_THREADS']}\n")
+            diary.write(f"{event} {index} {os.getpid()} {threads}\n")
 
     note("start")
     if (control / f"fail-{index}").exists():

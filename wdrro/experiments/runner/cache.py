@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import platform
 from importlib import metadata
 from pathlib import Path
@@ -15,12 +16,10 @@ from wdrro.experiments.store import write_atomically
 
 CellRows = dict[str, list[dict[str, Any]]]
 
-CACHE_FOLDER = ".wdrro-cache"
-
 _UNUSED_BY_CELLS = {"plots", "report", "cli", "tables", "configs"}
 _LIBRARIES = (
     *("numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "highspy", "scs", "pyomo"),
-    *("gurobipy", "PySCIPOpt", "skfolio", "rsome"),
+    *("gurobipy", "PySCIPOpt", "skfolio", "rsome", "scikit-learn"),
 )
 
 
@@ -42,11 +41,13 @@ def digest(content: Any) -> str:
 def code_digest() -> str:
     """Return a digest of the package's code and data, leaving out what no cell runs."""
     files = {}
-    for path in PACKAGE_DIR.rglob("*"):
-        parts = path.relative_to(PACKAGE_DIR).parts
-        hidden = any(part.startswith(".") or part == "__pycache__" for part in parts)
-        if path.is_file() and not hidden and parts[0] not in _UNUSED_BY_CELLS and path.suffix != ".md":
-            files["/".join(parts)] = hashlib.sha256(path.read_bytes()).hexdigest()
+    for folder, subfolders, names in os.walk(PACKAGE_DIR):
+        inside = Path(folder).relative_to(PACKAGE_DIR).parts
+        skipped = {"__pycache__"} if inside else {"__pycache__", *_UNUSED_BY_CELLS}
+        subfolders[:] = [name for name in subfolders if name not in skipped and not name.startswith(".")]
+        for name in names:
+            if not name.startswith(".") and not name.endswith(".md"):
+                files["/".join((*inside, name))] = hashlib.sha256(Path(folder, name).read_bytes()).hexdigest()
     return digest(sorted(files.items()))
 
 

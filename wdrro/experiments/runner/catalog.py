@@ -6,19 +6,25 @@ import importlib.util
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
-
-from omegaconf import OmegaConf
+from typing import TYPE_CHECKING, Any, cast
 
 from wdrro.model.errors import InputError
 
 if TYPE_CHECKING:
+    from omegaconf import DictConfig
+
     from wdrro.experiments.spec import Experiment
     from wdrro.experiments.store import Results
 
 PACKAGE_DIR = Path(__file__).resolve().parents[2]
 # A wheel carries the configs inside the package; a checkout keeps them beside it.
 CONFIG_DIR = (PACKAGE_DIR if (PACKAGE_DIR / "configs").is_dir() else PACKAGE_DIR.parent) / "configs"
+CACHE_FOLDER = ".wdrro-cache"
+ALL = "all"
+
+
+def cache_folder(cache_dir: str | None, output_dir: str | None) -> Path:
+    return Path(cache_dir or Path(output_dir or ".") / CACHE_FOLDER).expanduser()
 
 
 def config_options(group: str) -> list[str]:
@@ -35,10 +41,13 @@ def load_experiment(name: str) -> "Experiment":
     return importlib.import_module(f"wdrro.experiments.{name}").EXPERIMENT
 
 
-def paper_settings(name: str) -> dict[str, Any]:
-    """Return the values in the experiment's YAML file."""
-    values: Any = OmegaConf.to_container(OmegaConf.load(CONFIG_DIR / "experiment" / f"{name}.yaml"))
-    return values
+def paper_settings(name: str) -> "DictConfig":
+    """Return the values in the experiment's YAML file, over those of the files in its defaults list."""
+    from omegaconf import OmegaConf
+
+    values: Any = OmegaConf.load(CONFIG_DIR / "experiment" / f"{name}.yaml")
+    bases = [paper_settings(base) for base in values.pop("defaults", ()) if base != "_self_"]
+    return cast("DictConfig", OmegaConf.merge(*bases, values)) if bases else values
 
 
 def experiments_in_all() -> list[str]:
@@ -60,7 +69,7 @@ def explaining_gaps(name: str, results: "Results") -> Iterator[None]:
         yield
     except Exception as error:
         experiment = load_experiment(name)
-        gaps = [key for key in paper_settings(name) if key not in results.config]
+        gaps = [str(key) for key in paper_settings(name) if key not in results.config]
         for label, table in experiment.tables.items():
             if label not in results.tables:
                 gaps.append(f"{label}.csv")

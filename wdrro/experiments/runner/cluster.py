@@ -2,15 +2,18 @@
 
 import contextlib
 import importlib
-import shutil
-from collections.abc import Iterator, Mapping
+import logging
+import queue
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from wdrro.experiments.runner.cells import Outcome, Work, compute, failure
-from wdrro.experiments.runner.local import ONE_THREAD
 from wdrro.experiments.runner.schema import DaskConfig, SlurmConfig
+from wdrro.experiments.runner.threads import ONE_THREAD
 from wdrro.model.errors import InputError
+
+CHECK_SECONDS = 15.0  # between looks at Slurm's queue, while no cell ends
 
 
 class DaskPool:
@@ -18,9 +21,18 @@ class DaskPool:
 
     def __init__(self, config: DaskConfig | SlurmConfig, local_workers: int) -> None:
         self._distributed = _optional("distributed")
+        log = logging.getLogger("distributed")
+        log.setLevel(
+            log.level or logging.WARNING
+        )  # it would follow Hydra's level, and report every connection
+        self._check_workers: Callable[[], None] = lambda: None
         with contextlib.ExitStack() as stack:
             if isinstance(config, SlurmConfig):
-                cluster = stack.enter_context(_submit_slurm_jobs(config))
+                _optional("dask_jobqueue")
+                from wdrro.experiments.runner import slurm
+
+                cluster = stack.enter_context(slurm.submitted_jobs(config))
+                self._check_workers = lambda: slurm.check_jobs(cluster)
             else:
                 cluster = config.address or stack.enter_context(self._local_cluster(local_workers))
             try:
@@ -34,12 +46,20 @@ class DaskPool:
             self._client.submit(compute, work, pure=False, priority=-rank): name
             for rank, (name, work) in enumerate(works.items())
         }
-        for future in self._distributed.as_completed(futures):
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(ended.put)
+        while futures:
+            try:
+                future = ended.get(timeout=CHECK_SECONDS)
+            except queue.Empty:
+                self._check_workers()
+                continue
             try:
                 outcome = future.result()
             except Exception as error:  # such as a cell that killed every worker it was sent to
                 outcome = failure(error)
-            yield futures[future], outcome
+            yield futures.pop(future), outcome
             future.release()
 
     def _local_cluster(self, workers: int) -> Any:
@@ -50,29 +70,6 @@ class DaskPool:
         return self._distributed.LocalCluster(
             n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
         )
-
-
-def slurm_cluster(config: SlurmConfig) -> Any:
-    """Return a ``SLURMCluster`` that has submitted no job yet."""
-    options = {"cores": 1, "processes": 1, "job_name": "wdrro", **config.cluster}
-    exports = [f"export {name}={count}" for name, count in ONE_THREAD.items()]
-    exports.append("export DASK_DISTRIBUTED__WORKER__DAEMON=False")
-    options["job_script_prologue"] = [*exports, *(options.get("job_script_prologue") or ())]
-    try:
-        return _optional("dask_jobqueue").SLURMCluster(**options)
-    except InputError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise InputError(f"executor.cluster: {' '.join(str(error).split())}") from None
-
-
-@contextlib.contextmanager
-def _submit_slurm_jobs(config: SlurmConfig) -> Iterator[Any]:
-    if shutil.which("sbatch") is None:
-        raise InputError("executor=slurm needs sbatch on the PATH; run it on the cluster's login node")
-    with slurm_cluster(config) as cluster:
-        cluster.scale(jobs=config.jobs)
-        yield cluster
 
 
 def _optional(module: str) -> Any:

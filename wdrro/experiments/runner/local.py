@@ -14,10 +14,7 @@ from typing import Any
 import psutil
 
 from wdrro.experiments.runner.cells import Outcome, Work, compute
-
-ONE_THREAD = {
-    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "RAYON")
-} | {"VECLIB_MAXIMUM_THREADS": "1"}
+from wdrro.experiments.runner.threads import ONE_THREAD, environment
 
 
 class LocalPool:
@@ -47,10 +44,12 @@ class LocalPool:
             self._stop(pipe)
 
     def _start(self) -> Any:
+        if multiprocessing.get_start_method(allow_none=True) == "loky":  # under Hydra's Joblib launcher
+            multiprocessing.set_start_method("spawn", force=True)  # a child could not look up "loky"
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
         worker = context.Process(target=_serve, args=(theirs,))
-        with _environment(ONE_THREAD):
+        with environment(ONE_THREAD):
             worker.start()
         theirs.close()
         self._workers[ours] = worker
@@ -93,16 +92,3 @@ def _kill_with_children(pid: int | None) -> None:
         for process in [*root.children(recursive=True), root]:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()
-
-
-@contextlib.contextmanager
-def _environment(variables: Mapping[str, str]) -> Iterator[None]:
-    # Libraries read these as they load, which is before a worker runs any code of ours.
-    before = {name: os.environ[name] for name in variables if name in os.environ}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name in variables:
-            del os.environ[name]
-        os.environ.update(before)

@@ -1,104 +1,145 @@
-"""Running jobs: take what the cache has, compute the rest on one pool, and store the tables."""
+"""Take what the cache has, compute the rest on one pool, and store each experiment as soon as it is whole."""
 
 import contextlib
+import logging
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
-from joblib import cpu_count
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from wdrro.experiments.runner.cache import CellRows, code_digest, digest, load_cell, store_cell, versions
+from wdrro.experiments.runner.cache import code_digest, digest, load_cell, store_cell, versions
 from wdrro.experiments.runner.cells import Outcome, Work, assemble, failure
 from wdrro.experiments.runner.cluster import DaskPool
 from wdrro.experiments.runner.folders import reserve
 from wdrro.experiments.runner.local import LocalPool
-from wdrro.experiments.runner.schema import LocalConfig
-from wdrro.experiments.runner.settings import Job
+from wdrro.experiments.runner.schedule import Progress, start_order
+from wdrro.experiments.runner.schema import LocalConfig, SlurmConfig
+from wdrro.experiments.runner.settings import ExperimentRun
 from wdrro.experiments.store import Results, save_results, write_atomically
 
+_log = logging.getLogger(__name__)
 
-def run_jobs(jobs: Sequence[Job], on_saved: Callable[[Job], None]) -> list[str]:
-    """Run the jobs and return one line for each failure. A job with a failed cell stores no results."""
+
+def announce(line: str) -> None:
+    """Put a line in the job's log, and on the console above the progress bar."""
+    with tqdm.external_write_mode():
+        _log.info(line)
+
+
+def run_experiments(runs: Sequence[ExperimentRun], on_saved: Callable[[ExperimentRun], None]) -> list[str]:
+    """Compute the runs and return one line for each failure. A run with a failed cell stores no results."""
+    runs = list({run.results_dir.resolve(): run for run in runs}.values())  # a sweep may repeat itself
+    runs.sort(key=lambda run: run.experiment.order)
     made_by = {"code": code_digest(), "versions": versions()}
-    works = [_works(job, digest(made_by)) for job in jobs]
+    works = [_works(run, digest(made_by)) for run in runs]
+    all_works = {path: work for of_run in works for path, work in of_run.items()}
+    ranks = {path: rank for rank, of_run in reversed(list(enumerate(works))) for path in of_run}
+
     with contextlib.ExitStack() as stack:
-        for job in sorted(jobs, key=lambda job: job.results_dir.resolve()):  # one order, so no deadlock
-            stack.enter_context(reserve(job))
-        all_works = {path: work for of_job in works for path, work in of_job.items()}
-        outcomes = _outcomes(all_works, jobs[0], str(made_by["code"]))
+        for run in sorted(runs, key=lambda run: run.results_dir.resolve()):  # one order, so no deadlock
+            stack.enter_context(reserve(run))
+        stack.enter_context(threadpool_limits(1))  # for the summaries, which are computed here
+        # Drawing takes seconds, in which this thread must go on feeding the workers.
+        writer = ThreadPoolExecutor(1)
+        stack.callback(writer.shutdown, cancel_futures=True)
+        outcomes = {path: Outcome(rows) for path in all_works if (rows := load_cell(path)) is not None}
+        print(f"{len(all_works)} cells, {len(outcomes)} from the cache", file=sys.stderr, flush=True)
+        written: dict[int, Future[list[str]]] = {}
 
-        failures = []
-        for job, of_job in zip(jobs, works, strict=True):
-            errors = [
-                _describe(job, f"cell {work.cell.name}", outcomes[path], path.with_suffix(".log"))
-                for path, work in of_job.items()
-                if outcomes[path].error
-            ]
-            if not errors:
-                try:
-                    _save(job, [outcomes[path].rows or {} for path in of_job], made_by)
-                    on_saved(job)
-                except Exception as error:  # the other jobs are still worth saving
-                    log = job.cache_dir / f"{job.label}.log"
-                    errors.append(_describe(job, "writing its output", failure(error), log))
-            failures += errors
-        return failures
+        def write_finished_runs() -> None:
+            for rank, (run, of_run) in enumerate(zip(runs, works, strict=True)):
+                if rank not in written and all(path in outcomes for path in of_run):
+                    written[rank] = writer.submit(_write, run, of_run, outcomes, made_by, on_saved)
+
+        write_finished_runs()
+        if missing := {path: work for path, work in all_works.items() if path not in outcomes}:
+            computed = _compute(missing, ranks, runs[0], before_timing=lambda: wait(written.values()))
+            for path, outcome in stack.enter_context(contextlib.closing(computed)):
+                if outcome.rows is not None and outcome.code == made_by["code"]:
+                    store_cell(path, outcome.rows)
+                outcomes[path] = outcome
+                write_finished_runs()
+        if unkept := sum(outcome.code not in ("", made_by["code"]) for outcome in outcomes.values()):
+            notice = "the code changed during the run, or differs on the workers"
+            print(f"warning: {unkept} cells were not cached, because {notice}", file=sys.stderr)
+        return [line for rank in sorted(written) for line in written[rank].result()]
 
 
-def _works(job: Job, environment: str) -> dict[Path, Work]:
-    """Return the job's work by the path at which the cache keeps each result."""
-    works = {}
-    for cell in job.experiment.cells(job.config):
+def _works(run: ExperimentRun, environment: str) -> dict[Path, Work]:
+    """Return the run's work by the path at which the cache keeps each result."""
+    works, settings = {}, run.settings
+    for cell in run.experiment.cells(run.config):
         function = f"{cell.function.__module__}.{cell.function.__qualname__}"
-        key = digest([environment, job.settings, function, dict(cell.arguments)])
-        path = job.cache_dir / "cells" / job.name / f"{key[:32]}.json"
-        works[path] = Work(cell, job.config, job.experiment.tables)
+        key = digest([environment, settings, function, dict(cell.arguments)])
+        path = run.cache_dir / "cells" / run.name / f"{key[:32]}.json"
+        works[path] = Work(cell, run.config, run.experiment.tables, run.experiment.compiled)
     return works
 
 
-def _outcomes(works: Mapping[Path, Work], job: Job, code: str) -> dict[Path, Outcome]:
-    outcomes = {path: Outcome(rows) for path in works if (rows := load_cell(path)) is not None}
-    print(f"{len(works)} cells, {len(outcomes)} from the cache", file=sys.stderr, flush=True)
-    missing = {path: work for path, work in works.items() if path not in outcomes}
-    if not missing:
-        return outcomes
-    workers = min(job.run.workers or cpu_count(), len(missing))
-    pool = LocalPool(workers) if isinstance(job.executor, LocalConfig) else DaskPool(job.executor, workers)
-    interval = 0.1 if sys.stderr.isatty() else 10.0
-    bar = tqdm(total=len(works), initial=len(outcomes), unit="cell", mininterval=interval, smoothing=0)
-    with contextlib.closing(pool), bar:
-        for batch in _batches(missing):
-            for path, outcome in pool.map(batch):
-                outcomes[path] = outcome
-                if outcome.rows is None:
-                    bar.write(f"{works[path].cell.name} failed: {outcome.error}", file=sys.stderr)
-                elif outcome.code == code:
-                    store_cell(path, outcome.rows)
-                bar.update()
-    if unkept := sum(outcome.code not in ("", code) for outcome in outcomes.values()):
-        notice = "the code changed during the run, or differs on the workers"
-        print(f"warning: {unkept} cells were not cached, because {notice}", file=sys.stderr)
-    return outcomes
+def _compute(
+    works: Mapping[Path, Work],
+    ranks: Mapping[Path, float],
+    run: ExperimentRun,
+    before_timing: Callable[[], object],
+) -> Generator[tuple[Path, Outcome], None, None]:
+    """Yield the outcomes of the untimed cells, computed side by side, and then of each timed cell alone."""
+    asked = run.executor.jobs if isinstance(run.executor, SlurmConfig) else run.workers or _cores()
+    workers = min(asked, len(works))
+    untimed = {path: (ranks[path], work.cell.cost) for path, work in works.items() if not work.cell.timed}
+    if compiled := [path for path in untimed if works[path].compiled]:
+        # One such cell follows the first experiment, so that the other workers have work while it compiles.
+        scout = min(compiled, key=untimed.__getitem__)
+        untimed[scout] = (min(ranks[scout], 0.5), works[scout].cell.cost)
+    batches = [start_order(untimed, workers), *([path] for path in works if path not in untimed)]
+    seconds = {path: work.cell.cost / (1 if work.cell.timed else workers) for path, work in works.items()}
+    pool = LocalPool(workers) if isinstance(run.executor, LocalConfig) else DaskPool(run.executor, workers)
+    with contextlib.closing(pool), contextlib.closing(Progress(seconds)) as progress:
+        for index, batch in enumerate(batches):
+            if index:
+                before_timing()
+            for path, outcome in pool.map({path: works[path] for path in batch}):
+                if outcome.error:
+                    tqdm.write(f"{works[path].cell.name} failed: {outcome.error}", file=sys.stderr)
+                progress.finish(path)
+                yield path, outcome
 
 
-def _batches(works: Mapping[Path, Work]) -> Iterator[dict[Path, Work]]:
-    """Yield the untimed cells together, costliest first, and then each timed cell alone."""
-    ranked = sorted(works.items(), key=lambda item: -item[1].cell.cost)
-    yield {path: work for path, work in ranked if not work.cell.timed}
-    yield from ({path: work} for path, work in works.items() if work.cell.timed)
+def _cores() -> int:
+    from joblib import cpu_count  # slow to load, but it knows a container's quota
+
+    return cpu_count()
 
 
-def _save(job: Job, cells: list[CellRows], made_by: Mapping[str, object]) -> None:
-    manifest = {"experiment": job.name, "paper_settings": job.is_paper, **made_by}
-    tables = assemble(job.experiment, job.config, cells)
-    save_results(job.results_dir, Results(tables, job.settings, manifest))
+def _write(
+    run: ExperimentRun,
+    works: Mapping[Path, Work],
+    outcomes: Mapping[Path, Outcome],
+    made_by: Mapping[str, object],
+    on_saved: Callable[[ExperimentRun], None],
+) -> list[str]:
+    """Store a run whose cells have all ended, or return what went wrong."""
+    if failed := [path for path in works if outcomes[path].error]:
+        return [
+            _describe(run, f"cell {works[path].cell.name}", outcomes[path], path.with_suffix(".log"))
+            for path in failed
+        ]
+    try:
+        tables = assemble(run.experiment, run.config, [outcomes[path].rows or {} for path in works])
+        manifest = {"experiment": run.name, "paper_settings": run.is_paper, **made_by}
+        save_results(run.results_dir, Results(tables, run.settings, manifest))
+        on_saved(run)
+    except Exception as error:  # the other runs are still worth saving
+        return [_describe(run, "writing its output", failure(error), run.cache_dir / f"{run.label}.log")]
+    return []
 
 
-def _describe(job: Job, step: str, outcome: Outcome, log: Path) -> str:
-    line = f"{job.name if job.is_paper else job.label}: {step} failed: {outcome.error}"
+def _describe(run: ExperimentRun, step: str, outcome: Outcome, log: Path) -> str:
+    line = f"{run.name if run.is_paper else run.label}: {step} failed: {outcome.error}"
     if outcome.traceback:
         with contextlib.suppress(OSError):
-            write_atomically(log, outcome.traceback)
+            write_atomically(log, outcome.traceback.encode(errors="backslashreplace"))
             line += f" (traceback in {log})"
     return line

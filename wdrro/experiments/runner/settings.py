@@ -1,47 +1,46 @@
-"""From Hydra overrides to checked jobs."""
+"""From the config of a Hydra job to checked runs of experiments, each with its output folder."""
 
 import dataclasses
-import difflib
-import itertools
-import json
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hydra import compose, initialize_config_dir
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.errors import HydraException
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, read_write
 
-from wdrro.experiments.runner.cache import CACHE_FOLDER, digest
+from wdrro.experiments.runner.cache import digest
 from wdrro.experiments.runner.catalog import (
-    CONFIG_DIR,
-    check_option,
+    ALL,
+    cache_folder,
     config_options,
     experiments_in_all,
     load_experiment,
+    paper_settings,
 )
-from wdrro.experiments.runner.schema import EXECUTORS, ExecutorConfig, RunConfig, build, unknown_key
+from wdrro.experiments.runner.composition import RECORDS, Source, compose_jobs, experiment_name
+from wdrro.experiments.runner.schema import EXECUTORS, ExecutorConfig, RunConfig, build
 from wdrro.experiments.spec import Experiment
 from wdrro.model.errors import InputError
 
-Overrides = dict[str, str]  # a key, with its + if it has one, and its value in Hydra's syntax
+# For a primary config of the user's that does not build on ours.
+_UNSET = {"profile": "paper", "output_dir": None, "cache_dir": None, "workers": None}
 
 
 @dataclass(frozen=True)
-class Job:
+class ExperimentRun:
     """One experiment with one choice of settings. ``is_paper`` says that they are those of its YAML file."""
 
     name: str
     experiment: Experiment
     config: Any
     is_paper: bool
-    run: RunConfig
     executor: ExecutorConfig
+    workers: int | None
     output_dir: Path
+    cache_dir: Path
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -56,122 +55,94 @@ class Job:
     def results_dir(self) -> Path:
         return self.output_dir / "results" / self.name
 
-    @property
-    def cache_dir(self) -> Path:
-        return Path(self.run.cache_dir or Path(self.run.output_dir or ".") / CACHE_FOLDER).expanduser()
+
+def runs_of(config: DictConfig, hydra: Any, crowded: Collection[str] = ()) -> list[ExperimentRun]:
+    """Return what one Hydra job computes. Experiments in ``crowded`` get a subfolder of a chosen folder."""
+    name = _checked_name(config, hydra)
+    values = _resolved(config)
+    settings, executor = values.pop("experiment", {}), values.pop("executor", {"kind": "local"})
+    if not isinstance(executor, dict) or executor.get("kind") not in EXECUTORS:
+        raise InputError(f"executor.kind must be one of {', '.join(EXECUTORS)}; set it with executor=NAME")
+    if values.keys() - _UNSET.keys():  # a key of the user's own is no mistake if another refers to it
+        text = OmegaConf.to_yaml(config) + OmegaConf.to_yaml(hydra)
+        values = {key: given for key, given in values.items() if key in _UNSET or f"${{{key}" not in text}
+    options = build(RunConfig, _UNSET | values)
+    executor = build(EXECUTORS[executor["kind"]], executor, "executor.")
+
+    start = Path() if hydra.runtime.cwd == os.getcwd() else Path(hydra.runtime.cwd)  # hydra.job.chdir
+    cache_dir = start / cache_folder(options.cache_dir, options.output_dir)
+    chosen = start / Path(options.output_dir).expanduser() if options.output_dir else None
+    if not chosen and not Path(hydra.runtime.output_dir).is_relative_to(os.path.abspath(cache_dir / RECORDS)):
+        chosen = Path(hydra.runtime.output_dir)
+    # Another launcher runs jobs side by side, so each takes only the cores that were asked for it.
+    workers = options.workers or (None if runs_here(hydra) else hydra.launcher.get("cpus_per_task") or 1)
+
+    runs = []
+    for member in experiments_in_all() if name == ALL else [name]:
+        experiment, paper = load_experiment(member), paper_settings(member)
+        if name == ALL:
+            settings = _settings(paper, dict(experiment.smoke) if options.profile == "smoke" else {})
+        built: Any = build(experiment.config, settings, "experiment.")
+        is_paper = built == build(experiment.config, _settings(paper), "experiment.")
+        run = ExperimentRun(
+            member, experiment, built, is_paper, executor, workers, chosen or start, cache_dir
+        )
+        if member in crowded if chosen else not is_paper:
+            run = dataclasses.replace(run, output_dir=(chosen or start / "outputs") / run.label)
+        runs.append(run)
+    return runs
 
 
-def plan(arguments: Sequence[str], *, multirun: bool = False) -> list[Job]:
-    """Return the jobs that a command line asks for, each with an output folder of its own."""
-    jobs = [_job(overrides) for overrides in _sweep(arguments, multirun)]
-    if any((job.executor, job.run.workers) != (jobs[0].executor, jobs[0].run.workers) for job in jobs):
-        raise InputError("a sweep shares one executor and one number of workers; give each a single value")
-    jobs = list({(job.output_dir, job.label): job for job in jobs}.values())
-    folders = [job.results_dir for job in jobs]
-    return [_apart(job) if folders.count(job.results_dir) > 1 else job for job in jobs]
+def runs_here(hydra: Any) -> bool:
+    """Return whether Hydra calls the jobs in the command's own process."""
+    return hydra.mode != RunMode.MULTIRUN or hydra.launcher["_target_"].endswith(".BasicLauncher")
 
 
-def _apart(job: Job) -> Job:
-    return dataclasses.replace(job, output_dir=job.output_dir / job.label)
-
-
-def _sweep(arguments: Sequence[str], multirun: bool) -> Iterator[Overrides]:
-    options = dict(_parse(argument, multirun) for argument in arguments)
-    if "experiment" not in options:
-        for key in difflib.get_close_matches("experiment", [key for key in options if "." not in key]):
-            raise unknown_key(key, ["experiment"])
-        raise InputError(f"add experiment=NAME, with all or one of {', '.join(config_options('experiment'))}")
-    options["experiment"] = [
-        name
-        for given in options["experiment"]
-        for name in (experiments_in_all() if given == "all" else [given])
-    ]
-    for values in itertools.product(*options.values()):
-        yield dict(zip(options, values, strict=True))
-
-
-def _parse(argument: str, multirun: bool) -> tuple[str, list[str]]:
-    key, equals, text = argument.partition("=")
-    if key.startswith("~"):
-        raise InputError(f"{argument} would leave {key[1:]} without a value; give it another value instead")
-    if not equals:
-        raise InputError(f"expected KEY=VALUE, got {argument!r}")
-    if key in ("output_dir", "cache_dir") and text != "null" and not text.startswith(("'", '"')):
-        # Hydra's grammar refuses accents and brackets outside quotes, and paths have them.
-        return key, [QuotedString(text, Quote.single).with_quotes()]
+def preview(job: DictConfig) -> list[ExperimentRun]:
+    """Check a job of ``compose_jobs`` before Hydra launches it, and return its runs."""
+    outer = HydraConfig.instance().cfg
     try:
-        override = OverridesParser.create().parse_override(argument)
-    except HydraException as error:
-        raise InputError(f"cannot read {argument!r}: {_first_line(error)}") from None
-    if not override.is_sweep_override():
-        return key, [text]
-    if not multirun:
-        raise InputError(f"{argument} is a sweep; add --multirun, or write a list as [1,2]")
-    values = list(override.sweep_string_iterator()) if override.is_discrete_sweep() else []
-    if not values:
-        raise InputError(f"{argument} gives no values to sweep over; list them, or use range()")
-    return key, values
+        HydraConfig.instance().set_config(job)  # for ${hydra:...}
+        hydra = job.hydra
+        folders = [hydra.run.dir] if hydra.mode == RunMode.RUN else [hydra.sweep.dir, hydra.sweep.subdir]
+        with read_write(hydra):
+            hydra.runtime.output_dir = os.path.abspath(Path(*map(str, folders)))
+        HydraConfig.instance().set_config(job)
+        return runs_of(job, hydra)
+    finally:
+        HydraConfig.instance().cfg = outer
 
 
-def _job(overrides: Overrides) -> Job:
-    groups = {"experiment": overrides["experiment"], "executor": overrides.get("executor", "local")}
-    for group, option in groups.items():
-        check_option(group, option)
-    name = groups["experiment"]
-    experiment = load_experiment(name)
-    defaults = _compose(groups)
-    _check_keys(overrides, defaults)
-    if overrides.get("profile", "").strip("'\"") == "smoke":
-        smoke = {key: hydra_text(given) for key, given in _leaves(experiment.smoke, "experiment.")}
-        overrides = smoke | overrides
-    values = _compose(overrides)
-
-    config: Any = build(experiment.config, values.pop("experiment", {}), "experiment.")
-    executor = build(EXECUTORS[defaults["executor"]["kind"]], values.pop("executor", {}), "executor.")
-    run = build(RunConfig, values)
-    is_paper = config == build(experiment.config, defaults["experiment"], "experiment.")
-    job = Job(name, experiment, config, is_paper, run, executor, Path(run.output_dir or ".").expanduser())
-    if run.output_dir or is_paper:
-        return job
-    return _apart(dataclasses.replace(job, output_dir=Path("outputs")))
+def crowded_experiments(runs: Sequence[ExperimentRun]) -> set[str]:
+    """Return the experiments of which runs with different settings would write one folder."""
+    labels = {run.results_dir: run.label for run in runs}
+    return {run.name for run in runs if labels[run.results_dir] != run.label}
 
 
-def _compose(overrides: Overrides) -> dict[str, Any]:
-    try:
-        with initialize_config_dir(str(CONFIG_DIR), version_base="1.3"):
-            composed = compose("config", [f"{key}={text}" for key, text in overrides.items()])
-        values: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-    except (HydraException, OmegaConfBaseException) as error:
-        key = getattr(error, "full_key", None)
-        raise InputError(f"{key}: {_first_line(error)}" if key else _first_line(error)) from None
+def plan(overrides: Sequence[str]) -> list[ExperimentRun]:
+    """Return the runs that the overrides of one job ask for."""
+    (job,) = compose_jobs(Source(), overrides)
+    return preview(job)
+
+
+def _checked_name(config: DictConfig, hydra: Any) -> str:
+    name, settings = experiment_name(config, hydra), config.get("experiment")
+    if name == ALL and settings != ALL:
+        raise InputError("experiment=all takes no experiment.KEY; name the experiments and add --multirun")
+    if name is None:
+        reason = "cannot tell which experiment these settings are for; " if settings else ""
+        choices = ", ".join(config_options("experiment"))
+        raise InputError(f"{reason}add experiment=NAME, with all or one of {choices}")
+    if name != ALL and not isinstance(settings, DictConfig):
+        raise InputError(f"experiment must hold the settings of {name}, got {settings!r}")
+    return name
+
+
+def _resolved(config: Any) -> dict[str, Any]:
+    own = OmegaConf.masked_copy(config, [key for key in config if key != "hydra"])
+    values: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
     return values
 
 
-def _check_keys(overrides: Overrides, defaults: Mapping[str, Any]) -> None:
-    known = [key for key, _ in _leaves(defaults)]
-    for key in overrides:
-        if key.startswith("hydra"):
-            raise InputError(f"{key} has no effect here; use output_dir=, workers= or executor=")
-        nested = any(f"{key}.".startswith(f"{leaf}.") or leaf.startswith(f"{key}.") for leaf in known)
-        if not nested and not key.startswith("+"):
-            raise unknown_key(key, [*known, "executor"])
-
-
-def _leaves(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, given in values.items():
-        if isinstance(given, Mapping) and given:
-            yield from _leaves(given, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", given
-
-
-def hydra_text(given: Any) -> str:
-    if isinstance(given, list | tuple):
-        return f"[{','.join(map(hydra_text, given))}]"
-    if isinstance(given, Mapping):
-        return "{" + ",".join(f"{key}:{hydra_text(entry)}" for key, entry in given.items()) + "}"
-    return str(given) if isinstance(given, float) else json.dumps(given)
-
-
-def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0]
+def _settings(*layers: Any) -> dict[str, Any]:
+    return _resolved(OmegaConf.merge(*({"experiment": layer} for layer in layers)))["experiment"]

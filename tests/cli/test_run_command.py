@@ -1,0 +1,186 @@
+"""``wdrro run`` up to the point where it would compute. tests/experiments/runner goes on from there."""
+
+import argparse
+import shutil
+from pathlib import Path
+
+import pytest
+import yaml
+
+from wdrro import cli
+from wdrro.cli import run as command
+from wdrro.cli.run import main
+from wdrro.experiments.runner.catalog import config_options, experiments_in_all, load_experiment
+
+NEWSVENDOR = "experiment=newsvendor"
+SMOKE = load_experiment("newsvendor").smoke
+VERSION_1 = Path(__file__).parents[1] / "fixtures" / "version_1" / "results" / "newsvendor"
+
+
+@pytest.fixture(autouse=True)
+def runs(tmp_path, monkeypatch):
+    """Return a function that gives the runs of a command line, which must share one queue."""
+    queues = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(command, "_compute", queues.append)
+
+    def asked(*arguments):
+        assert main(arguments) == 0
+        (queue,) = queues
+        queues.clear()
+        return queue
+
+    return asked
+
+
+def write(path, text):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_text(text)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        ([], "experiment=NAME"),
+        (["newsvendor"], "KEY=VALUE"),
+        (["experimnt=newsvendor"], "experimnt; did you mean experiment?"),
+        (["experiment=newsvender"], "'newsvender'; choose from"),
+        ([NEWSVENDOR, "experiment.radus=3"], "experiment.radus; did you mean experiment.radius?"),
+        ([NEWSVENDOR, "radius=3"], "did you mean experiment.radius?"),
+        ([NEWSVENDOR, "+experiment.colour=red"], "experiment.colour"),
+        ([NEWSVENDOR, "~experiment.radius"], "experiment.radius has no value"),
+        ([NEWSVENDOR, "experiment.radius=wide"], "experiment.radius must be a number"),
+        ([NEWSVENDOR, "experiment.radius=nan"], "experiment.radius must be a finite"),
+        ([NEWSVENDOR, "experiment.radius=${nothing}"], "experiment.radius"),
+        ([NEWSVENDOR, "experiment.n_samples=2.5"], "experiment.n_samples must be a whole number"),
+        ([NEWSVENDOR, "experiment.p=0.5"], "experiment.p must be at least 1"),
+        ([NEWSVENDOR, "experiment.radii=[1,-2]"], "experiment.radii[1] must be at least 0"),
+        ([NEWSVENDOR, "experiment.radii=[]"], "experiment.radii must not be empty"),
+        ([NEWSVENDOR, "experiment.radii=[1,2"], "experiment.radii=[1,2"),
+        ([NEWSVENDOR, "experiment.cost=3"], "experiment.cost must be below experiment.price"),
+        ([NEWSVENDOR, "experiment.p=1,2"], "--multirun"),
+        ([NEWSVENDOR, "-m", "experiment.p=1,0.5"], "experiment.p must be at least 1"),
+        (["-m", "experiment=glob(none*)"], "no values"),
+        (["experiment=all", "experiment.p=1"], "needs experiment=NAME"),
+        ([NEWSVENDOR, "+radius=3"], "unknown key radius"),
+        ([NEWSVENDOR, "--config-dir", "absent"], "absent is not a folder"),
+        (["--config-name", "absent"], "absent"),
+        ([NEWSVENDOR, "profile=tiny"], "profile must be one of paper, smoke"),
+        ([NEWSVENDOR, "workers=0"], "workers must be at least 1"),
+        ([NEWSVENDOR, "executor=ray"], "unknown executor 'ray'"),
+        ([NEWSVENDOR, "-m", "workers=1,2"], "single value"),
+    ],
+)
+def test_a_bad_setting_stops_with_one_line_before_any_work(arguments, named, tmp_path, capsys):
+    assert main(arguments) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert named in line
+    assert not list(tmp_path.iterdir())
+
+
+def test_cfg_shows_each_job_with_the_command_line_over_the_smoke_profile(tmp_path, capsys):
+    arguments = ["experiment.n_samples=7", "-m", "experiment.cost=${experiment.high_cost},0.2", NEWSVENDOR]
+    assert main([*arguments, "++profile=smoke", "--cfg", "job", "--resolve", "-p", "experiment"]) == 0
+    shown = [
+        (job["n_samples"], job["n_seeds"], job["cost"]) for job in yaml.safe_load_all(capsys.readouterr().out)
+    ]
+    assert shown == [(7, SMOKE["n_seeds"], 1.5), (7, SMOKE["n_seeds"], 0.2)]
+    assert not list(tmp_path.iterdir())
+
+
+def test_only_the_papers_settings_write_into_the_current_folder(runs, tmp_path):
+    paper, changed = runs(NEWSVENDOR, "experiment.p=2", "profile=paper,smoke", "-m")
+    assert (paper.is_paper, paper.results_dir) == (True, Path("results/newsvendor"))
+    assert (changed.is_paper, changed.output_dir) == (False, Path("outputs", changed.label))
+    assert [path.name for path in tmp_path.iterdir()] == [".wdrro-cache"]  # with Hydra's records
+
+
+def test_a_sweep_into_one_folder_gives_each_job_its_own(runs):
+    folder = "my runs (été), 2"
+    swept = runs(NEWSVENDOR, "experiment.seed=range(2)", f"output_dir={folder}", "--multirun")
+    assert [run.config.seed for run in swept] == [0, 1]
+    assert [run.output_dir for run in swept] == [Path(folder, run.label) for run in swept]
+
+
+def test_all_and_glob_name_experiments(runs):
+    everything = runs("experiment=all", "profile=smoke", "output_dir=here")
+    assert [run.name for run in everything] == experiments_in_all()
+    assert {(run.is_paper, run.output_dir) for run in everything} == {(False, Path("here"))}
+    others = ",".join(set(config_options("experiment")) - {"newsvendor", "two_item"})
+    swept = runs("-m", f"experiment=glob(*,exclude=[{others}])", "experiment.p=1")
+    assert [(run.name, run.config.p) for run in swept] == [("newsvendor", 1), ("two_item", 1)]
+
+
+def test_a_folder_given_to_hydra_takes_the_results_and_its_record_runs_again(runs, tmp_path):
+    (first,) = runs(
+        NEWSVENDOR, "profile=smoke", "experiment.n_samples=1000", "+tag=a", "hydra.run.dir=my/${tag}"
+    )
+    assert first.output_dir == tmp_path / "my" / "a"
+    (again,) = runs("--config-path", str(tmp_path / "my/a/.hydra"), "--config-name", "config")
+    assert again.config == first.config
+
+
+def test_a_stored_config_of_the_first_release_runs_again(runs):
+    stored = yaml.safe_load((VERSION_1 / "config.yaml").read_text())
+    shutil.copy(VERSION_1 / "config.yaml", "alone.yaml")
+    for flags in (["--config-dir", str(VERSION_1), "--config-name", "config"], ["-cn", "alone.yaml"]):
+        (run,) = runs(*flags, "experiment.seed=5", "executor=dask")
+        assert run.settings.items() >= (stored | {"seed": 5}).items()
+        assert (run.name, run.executor.kind) == ("newsvendor", "dask")
+
+
+def test_files_of_ones_own_add_an_option_or_a_whole_sweep(runs, tmp_path):
+    write("my/experiment/dear.yaml", "defaults: [newsvendor]\ncost: 0.3\n")
+    study = {
+        "defaults": ["config", "_self_", {"override experiment": "dear"}],
+        "profile": "smoke",
+        "hydra": {
+            "mode": "MULTIRUN",
+            "sweep": {"dir": "swept"},
+            "sweeper": {"params": {"experiment.p": "1,2"}},
+        },
+    }
+    write("my/study.yaml", yaml.safe_dump(study))
+    found = [
+        (run.name, run.config.cost, run.config.n_samples, run.config.p, run.output_dir)
+        for run in runs("--config-dir", "my", "--config-name", "study")
+    ]
+    assert found == [
+        ("newsvendor", 0.3, SMOKE["n_samples"], p, tmp_path / "swept" / str(p - 1)) for p in (1, 2)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "offered"),
+    [
+        ("wdrro run experiment=a", "experiment=all"),
+        ("wdrro run experiment=newsvendor experiment.high_c", "experiment.high_cost="),
+        ("wdrro newsvendor exp", ""),
+    ],
+)
+def test_tab_completion(line, offered, monkeypatch, capsys):
+    monkeypatch.setenv("COMP_LINE", line)
+    assert cli.main(["-sc", "query=bash"]) == 0
+    assert capsys.readouterr().out.strip() == offered
+
+
+@pytest.mark.parametrize(
+    ("flags", "shown"),
+    [(["--help"], "two_item"), (["--info", "defaults"], "executor/local"), (["--cfg", "hydra"], "launcher:")],
+)
+def test_hydra_answers_without_an_experiment_and_under_python_3_14s_argparse(
+    flags, shown, monkeypatch, capsys
+):
+    add_argument = argparse.ArgumentParser.add_argument
+
+    def add_and_check(parser, *names, **options):
+        parser._check_help(action := add_argument(parser, *names, **options))
+        return action
+
+    def check_help(parser, action):
+        return action.help and "%" in action.help  # fails on a help that is not text
+
+    monkeypatch.setattr(argparse.ArgumentParser, "_check_help", check_help, raising=False)
+    monkeypatch.setattr(argparse.ArgumentParser, "add_argument", add_and_check)
+    assert main(flags) == 0
+    assert shown in capsys.readouterr().out

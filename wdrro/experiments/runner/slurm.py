@@ -1,0 +1,70 @@
+"""Dask workers as Slurm jobs. dask-jobqueue alone would wait for ever on jobs that are refused or gone."""
+
+import contextlib
+import shutil
+import subprocess
+from collections.abc import Iterator
+
+from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+from distributed import Status
+
+from wdrro.experiments.runner.schema import SlurmConfig
+from wdrro.experiments.runner.threads import ONE_THREAD
+from wdrro.model.errors import InputError
+
+
+class _Submission(SLURMJob):
+    """Keeps the message of a refusal. Raised, it would only be logged, in the cluster's own thread."""
+
+    refusal = ""
+
+    async def start(self) -> None:
+        try:
+            await super().start()
+        except (RuntimeError, ValueError, OSError) as error:
+            self.refusal = str(error).rpartition("stderr:")[2].strip() or str(error)
+            self.status = Status.running
+
+    async def close(self) -> None:
+        await super().close()
+        self.status = Status.closed
+
+
+@contextlib.contextmanager
+def submitted_jobs(config: SlurmConfig) -> Iterator[SLURMCluster]:
+    """Submit the jobs, and cancel them at the end."""
+    if shutil.which("sbatch") is None:
+        raise InputError("executor=slurm needs sbatch on the PATH; run it on the cluster's login node")
+    options = {"cores": 1, "processes": 1, "job_name": "wdrro", **config.cluster}
+    exports = [f"export {name}={count}" for name, count in ONE_THREAD.items()]
+    exports.append("export DASK_DISTRIBUTED__WORKER__DAEMON=False")
+    options["job_script_prologue"] = [*exports, *(options.get("job_script_prologue") or ())]
+    try:
+        cluster = SLURMCluster(job_cls=_Submission, **options)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"executor.cluster: {error}") from None
+
+    async def submit() -> None:
+        cluster.scale(jobs=config.jobs)
+        await cluster
+
+    with cluster:
+        cluster.sync(submit)
+        for job in cluster.workers.values():
+            if job.refusal:
+                raise InputError(f"Slurm refused a job: {job.refusal}")
+        yield cluster
+
+
+def check_jobs(cluster: SLURMCluster) -> None:
+    """Raise an error if no worker is connected and ``squeue`` knows none of the jobs any more."""
+    if cluster.scheduler.workers or shutil.which("squeue") is None:
+        return
+    if numbers := ",".join(job.job_id for job in list(cluster.workers.values())):
+        listed = subprocess.run(["squeue", "--noheader", "--jobs", numbers], capture_output=True)
+        if listed.stdout.strip() or (listed.returncode and b"Invalid job id" not in listed.stderr):
+            return
+    raise InputError(
+        "every Slurm job has ended with cells still to compute; see the jobs' slurm-*.out, or raise "
+        "executor.cluster.walltime. The same command continues the run"
+    )
