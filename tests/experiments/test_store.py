@@ -25,6 +25,15 @@ def test_results_of_format_version_1_still_open_and_draw(tmp_path):
     assert len(list(copy.glob("figures/figure_0[1-6]_*.pdf"))) == 6
 
 
+def test_results_that_predate_a_table_are_each_refused_with_the_remedy(tmp_path, capsys):
+    for name in ("newsvendor", "two_item"):
+        save_results(tmp_path / "results" / name, Results({}, {"p": 2.0}))
+    assert plot([f"output_dir={tmp_path}"]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "table_1.csv" in line
+    assert "wdrro run --config-name results/two_item/config.yaml" in line
+
+
 def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "manifest.json").write_text(json.dumps({"format_version": 2}))
     with pytest.raises(InputError, match="format version 2"):

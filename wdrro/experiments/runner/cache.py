@@ -62,6 +62,11 @@ def versions() -> dict[str, str]:
     return found
 
 
+def provenance() -> dict[str, Any]:
+    """Return what a result depends on besides its settings, as the manifest records it."""
+    return {"code": code_digest(), "versions": versions()}
+
+
 def store_cell(path: Path, rows: CellRows) -> None:
     write_atomically(path, to_json({"digest": digest(rows), "rows": rows}))
 

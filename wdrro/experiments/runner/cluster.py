@@ -31,7 +31,7 @@ class DaskPool:
                 _optional("dask_jobqueue")
                 from wdrro.experiments.runner import slurm
 
-                cluster = stack.enter_context(slurm.submitted_jobs(config))
+                cluster: Any = stack.enter_context(slurm.submitted_jobs(config))
                 self._check_workers = lambda: slurm.check_jobs(cluster)
             else:
                 cluster = config.address or stack.enter_context(self._local_cluster(local_workers))

@@ -10,7 +10,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from wdrro.experiments.runner.cache import code_digest, digest, load_cell, store_cell, versions
+from wdrro.experiments.runner.cache import digest, load_cell, provenance, store_cell
 from wdrro.experiments.runner.cells import Outcome, Work, assemble, failure
 from wdrro.experiments.runner.cluster import DaskPool
 from wdrro.experiments.runner.folders import reserve
@@ -33,8 +33,8 @@ def run_experiments(runs: Sequence[ExperimentRun], on_saved: Callable[[Experimen
     """Compute the runs and return one line for each failure. A run with a failed cell stores no results."""
     runs = list({run.results_dir.resolve(): run for run in runs}.values())  # a sweep may repeat itself
     runs.sort(key=lambda run: run.experiment.order)
-    made_by = {"code": code_digest(), "versions": versions()}
-    works = [_works(run, digest(made_by)) for run in runs]
+    made_by = provenance()
+    works = [works_of(run, made_by) for run in runs]
     all_works = {path: work for of_run in works for path, work in of_run.items()}
     ranks = {path: rank for rank, of_run in reversed(list(enumerate(works))) for path in of_run}
 
@@ -68,9 +68,9 @@ def run_experiments(runs: Sequence[ExperimentRun], on_saved: Callable[[Experimen
         return [line for rank in sorted(written) for line in written[rank].result()]
 
 
-def _works(run: ExperimentRun, environment: str) -> dict[Path, Work]:
+def works_of(run: ExperimentRun, made_by: Mapping[str, object]) -> dict[Path, Work]:
     """Return the run's work by the path at which the cache keeps each result."""
-    works, settings = {}, run.settings
+    works, settings, environment = {}, run.settings, digest(made_by)
     for cell in run.experiment.cells(run.config):
         function = f"{cell.function.__module__}.{cell.function.__qualname__}"
         key = digest([environment, settings, function, dict(cell.arguments)])

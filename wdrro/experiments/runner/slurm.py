@@ -35,12 +35,12 @@ def submitted_jobs(config: SlurmConfig) -> Iterator[SLURMCluster]:
     """Submit the jobs, and cancel them at the end."""
     if shutil.which("sbatch") is None:
         raise InputError("executor=slurm needs sbatch on the PATH; run it on the cluster's login node")
-    options = {"cores": 1, "processes": 1, "job_name": "wdrro", **config.cluster}
+    options = {"cores": 1, "processes": 1, "job_name": "wdrro", **config.cluster, "job_cls": _Submission}
     exports = [f"export {name}={count}" for name, count in ONE_THREAD.items()]
     exports.append("export DASK_DISTRIBUTED__WORKER__DAEMON=False")
     options["job_script_prologue"] = [*exports, *(options.get("job_script_prologue") or ())]
     try:
-        cluster = SLURMCluster(job_cls=_Submission, **options)
+        cluster = SLURMCluster(**options)
     except (TypeError, ValueError) as error:
         raise InputError(f"executor.cluster: {error}") from None
 
