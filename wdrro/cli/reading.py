@@ -4,12 +4,16 @@ The reader is imported late, so that ``--help`` needs only the standard library.
 """
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import fields, replace
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from wdrro.data.options import ReadOptions
-    from wdrro.data.table import Table as History
+    import pandas as pd
+
+    from wdrro.tables import History
+    from wdrro.tables.options import ReadOptions
 
 _PER_ITEM = ("cost", "price", "salvage", "shortage_penalty", "max_order")
 
@@ -69,27 +73,36 @@ def add_file_flags(parser: argparse.ArgumentParser, *, demand: bool) -> None:
 
 def read_demand(arguments: argparse.Namespace, *, by: str | None = None) -> "History":
     """Return the demand in the files. ``by`` is ``"weekday"`` or a column, and fills ``groups``."""
-    from wdrro.data.history import as_demand
-    from wdrro.data.table import read_table
+    from wdrro.tables.history import read_files
 
-    table = read_table(arguments.files[0], _options(arguments), need_order=arguments.radius is None)
-    return _with_repeats(as_demand(table, arguments.max_demand), arguments)
+    options = _options(arguments, kind="demand", by=by, need_order=arguments.radius is None)
+    return _with_repeats(read_files(arguments.files, options, arguments.max_demand), arguments)
 
 
 def read_returns(arguments: argparse.Namespace) -> "History":
     """Return the simple returns in the files, or those of the prices in them."""
-    from wdrro.data.history import as_returns
-    from wdrro.data.table import read_table
+    from wdrro.tables.history import read_files
 
-    table = read_table(arguments.files[0], _options(arguments))
-    return _with_repeats(as_returns(table, arguments.form), arguments)
+    options = _options(arguments, kind=arguments.form or "returns", trusted=arguments.form == "returns")
+    return _with_repeats(read_files(arguments.files, options).as_returns(), arguments)
 
 
-def _options(arguments: argparse.Namespace) -> "ReadOptions":
-    from wdrro.data.options import ReadOptions
+def read_items(
+    path: str | PathLike[str], arguments: argparse.Namespace, required: Sequence[str], optional: Sequence[str]
+) -> tuple["pd.DataFrame", list[str]]:
+    """Return a table with a row for each ``item``, NaN in blank optional cells, and its notices."""
+    from wdrro.tables.keyed import read_keyed
 
-    given = vars(arguments) | {"columns": tuple(arguments.columns)}
-    return ReadOptions(**{field.name: given[field.name] for field in fields(ReadOptions)})
+    return read_keyed(path, required, optional, _options(arguments))
+
+
+def _options(arguments: argparse.Namespace, **settled: Any) -> "ReadOptions":
+    from wdrro.tables.options import ReadOptions
+
+    given = vars(arguments) | {"columns": tuple(arguments.columns)} | settled
+    return ReadOptions(
+        **{field.name: given[field.name] for field in fields(ReadOptions) if field.name in given}
+    )
 
 
 def _with_repeats(history: "History", arguments: argparse.Namespace) -> "History":

@@ -1,4 +1,4 @@
-"""Users' tables, samplers and the bundled data set. Importing this package loads nothing heavy."""
+"""The paths of the data that ships with the package."""
 
 from pathlib import Path
 

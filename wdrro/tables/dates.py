@@ -1,0 +1,205 @@
+"""Dates in their usual spellings. A time is a number of seconds since 1970 on the local clock."""
+
+import contextlib
+import functools
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, time
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from dateutil import parser
+
+from wdrro.model.arrays import Array, IndexArray
+from wdrro.tables.numerals import Cells, CellValue, as_text
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DAY = 86_400
+
+_NUMERIC = re.compile(r"(?:[^\W\d]+\.?,? )?(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:,?[ T](\d.*))?")
+_YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
+_CLOCK = re.compile(
+    r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.? ?m\.?)?",
+    flags=re.IGNORECASE,
+)
+_PERIODS = [
+    re.compile(pattern, flags=re.IGNORECASE)
+    for pattern in (
+        rf"{_YEAR}[-/.m](?P<month>\d\d?)",
+        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
+        rf"{_YEAR}(?P<month>0[1-9]|1[0-2])",
+        rf"{_YEAR}[-/ ]?q(?P<quarter>[1-4])",
+        rf"q(?P<quarter>[1-4])[-/ ]?{_YEAR}",
+        rf"{_YEAR} ?年 ?(?P<month>\d\d?) ?月 ?(?:(?P<day>\d\d?) ?日)?",
+    )
+]
+
+
+class _Vocabulary(parser.parserinfo):
+    """Month names in English, German, French and Spanish."""
+
+    JUMP: ClassVar = [*parser.parserinfo.JUMP, "de", "er"]  # type: ignore[misc]
+    MONTHS: ClassVar = [  # type: ignore[misc]
+        tuple(names.split())  # type: ignore[misc]
+        for names in (
+            "jan january januar jän janv janvier ene enero",
+            "feb february februar févr février febrero",
+            "mar march mär mrz märz mars marzo",
+            "apr april avr avril abr abril",
+            "may mai mayo",
+            "jun june juni juin junio",
+            "jul july juli juil juillet julio",
+            "aug august août ago agosto",
+            "sep sept september septembre septiembre",
+            "oct october okt oktober octobre octubre",
+            "nov november novembre noviembre",
+            "dec december dez dezember déc décembre dic diciembre",
+        )
+    ]
+
+
+_VOCABULARY = _Vocabulary()
+_PARSER = parser.parser(_VOCABULARY)
+
+
+def parse_date(cell: CellValue, order: str) -> float:
+    """Return the cell's time, or NaN. ``order`` says how to read the likes of ``01/02/24``."""
+    try:
+        return _parse(as_text(cell), order).replace(tzinfo=UTC).timestamp()
+    except (ValueError, OverflowError):
+        return np.nan
+
+
+def parse_time(cell: CellValue) -> float:
+    """Return the seconds since midnight of a cell that begins with a time of day, or NaN."""
+    match = _CLOCK.match(cell) if isinstance(cell, str) else None
+    if match is None or int(match[1]) > 24 or int(match[2]) > 59:
+        return np.nan
+    hour = int(match[1]) % 12 + 12 * (match[4].lower() == "p") if match[4] else int(match[1])
+    return 3600 * hour + 60 * int(match[2]) + float((match[3] or "0").replace(",", "."))
+
+
+def utc_offset(cell: CellValue) -> float:
+    """Return by how many seconds the clock of a cell such as ``2024-03-01 09:00+01:00`` is ahead of UTC."""
+    match = re.search(r":\d\d(?:\.\d+)? ?([-+])(\d\d):?(\d\d)?$", cell) if isinstance(cell, str) else None
+    return int(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3] or 0)) if match else 0
+
+
+def is_month_name(word: str) -> bool:
+    """Tell whether the word names a month."""
+    return _VOCABULARY.month(word) is not None
+
+
+@functools.lru_cache(maxsize=4096)
+def is_date(cell: CellValue) -> bool:
+    """Tell whether the cell is a date under any order of day, month and year."""
+    return any(not np.isnan(parse_date(cell, order)) for order in DATE_ORDERS)
+
+
+def _parse(text: str, order: str) -> datetime:
+    if len(text) > 60:
+        raise ValueError(text)
+    if text.startswith(("18", "19", "20", "21")) and (len(text) == 8 or not text.isdigit()):
+        with contextlib.suppress(ValueError):
+            if "." not in text[:10]:  # fromisoformat takes any character between the date and the time
+                return datetime.fromisoformat(text)
+    if match := _NUMERIC.fullmatch(text):
+        order = "ymd" if len(match[1]) == 4 else order
+        parts = dict(zip(order, (match[1], match[3], match[4]), strict=True))
+        if len(parts["y"]) not in (2, 4):
+            raise ValueError(text)
+        day = datetime(_full_year(int(parts["y"])), int(parts["m"]), int(parts["d"]))
+        return datetime.combine(day, _time_of_day(match[5])) if match[5] else day
+    for pattern in _PERIODS:
+        if match := pattern.fullmatch(text):
+            fields = {name: int(value) for name, value in match.groupdict().items() if value}
+            month = 3 * fields["quarter"] if "quarter" in fields else fields["month"]
+            return datetime(fields["year"], month, fields.get("day", 1))
+    return _parse_month_name(text)
+
+
+@functools.lru_cache(maxsize=2048)  # the general parser is slow, and the same times recur each day
+def _time_of_day(text: str) -> time:
+    return _PARSER.parse(text, ignoretz=True).time()
+
+
+def _parse_month_name(text: str) -> datetime:
+    months = [month for word in re.findall(r"[^\W\d]+", text) if (month := _VOCABULARY.month(word))]
+    if not months:
+        raise ValueError(text)
+    if match := re.fullmatch(r"[^\W\d]+\.?(?:-| ')(\d\d)", text):  # a spreadsheet's Jan-24
+        return datetime(_full_year(int(match[1])), months[0], 1)
+    moment = _PARSER.parse(text, default=datetime(4, 1, 1), ignoretz=True)
+    if moment.year == 4:  # without a year there is no order
+        raise ValueError(text)
+    return moment
+
+
+def _full_year(year: int) -> int:
+    return year if year >= 100 else year + (1900 if year >= 69 else 2000)
+
+
+def readings(codes: IndexArray, distinct: Cells, order: str | None) -> list[Array]:
+    """Return the times of the cells ``distinct[codes]`` under each order of day, month and year that fits.
+
+    Orders that leave fewer cells unread win, and then those under which the rows are already sorted.
+    """
+    depends_on_order = any(
+        (match := _NUMERIC.fullmatch(as_text(cell))) and len(match[1]) < 4 for cell in distinct[:1000]
+    )
+    orders = [order] if order else DATE_ORDERS if depends_on_order else DATE_ORDERS[:1]
+    candidates = [times[codes] for times in _parse_all(distinct, orders)]
+    faults = [(np.isnan(times).sum(), not _is_sorted(times[~np.isnan(times)])) for times in candidates]
+    return [times for times, fault in zip(candidates, faults, strict=True) if fault == min(faults)]
+
+
+def _parse_all(cells: Cells, orders: Sequence[str]) -> list[Array]:
+    """Parse each cell under each order. A till log has millions of times, but few days and times of day."""
+    if len(cells) < 1000 or ":" not in str(cells[0]):
+        return [np.array([parse_date(cell, order) for cell in cells]) for order in orders]
+    if re.fullmatch(r"\d{4}-\d\d-\d\d[ T][\d:.]+Z?", cells[0]):
+        with contextlib.suppress(ValueError, TypeError):
+            stamps = pd.to_datetime(cells, format="ISO8601").tz_localize(None)
+            return [((stamps - pd.Timestamp(0)) / pd.Timedelta(seconds=1)).to_numpy()]
+    texts = list(map(str, cells))
+    cuts = [
+        text.find(":") - 2 for text in texts
+    ]  # before a two-digit hour, or before the space ahead of one digit
+    day_codes, days = pd.factorize(
+        np.array([text[:cut] for text, cut in zip(texts, cuts, strict=True)], object)
+    )
+    time_codes, times = pd.factorize(
+        np.array([text[cut:] for text, cut in zip(texts, cuts, strict=True)], object)
+    )
+    seconds = np.array([parse_time(text.lstrip()) for text in times])[time_codes]
+    results = [
+        np.array([parse_date(day.rstrip(" T,"), order) for day in days])[day_codes] + seconds
+        for order in orders
+    ]
+    unread = np.flatnonzero(np.isnan(results).all(axis=0))
+    for result, order in zip(results, orders, strict=True):
+        result[unread] = [parse_date(cell, order) for cell in cells[unread]]
+    return results
+
+
+def _is_sorted(times: Array) -> bool:
+    steps = np.diff(times)
+    return bool(np.all(steps >= 0) or np.all(steps <= 0))
+
+
+def oldest_first(times: Array) -> IndexArray:
+    """Return the order that sorts ``times``. A file that runs backwards also does so within a date."""
+    if times[0] > times[-1] and _is_sorted(times):
+        return np.arange(len(times))[::-1]
+    return np.argsort(times, kind="stable")
+
+
+def as_timestamps(times: Array) -> pd.DatetimeIndex:
+    """Return times as pandas dates."""
+    return pd.DatetimeIndex(np.round(np.asarray(times) * 1e6).astype("int64").astype("datetime64[us]"))
+
+
+def shown(moment: float) -> str:
+    """Return a time for a message."""
+    return str(np.datetime64(int(moment), "s")).replace("T", " ").removesuffix(" 00:00:00")

@@ -1,0 +1,131 @@
+"""Step 2, grid: a file as an array of cells, whatever its format."""
+
+import io
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import numpy as np
+import pandas as pd
+
+from wdrro.model.arrays import IndexArray
+from wdrro.model.errors import InputError
+from wdrro.tables.numerals import Cells, CellValue, as_cell
+from wdrro.tables.options import MAX_BYTES, ReadOptions, check_size
+from wdrro.tables.text import decode, find_delimiter, split_in_bulk, split_rows
+from wdrro.tables.workbook import read_sheet
+
+Row = Sequence[CellValue]
+
+_BATCH_ROWS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The rows that are not empty, padded to one width.
+
+    ``numbers`` are those that a spreadsheet shows beside the rows, and ``lengths`` their widths as written.
+    """
+
+    cells: Cells
+    numbers: IndexArray
+    lengths: IndexArray
+    delimiter: str | None = None  # None unless the file is text
+    header_row: int | None = None  # if the format itself says so
+    hidden_rows: Collection[int] = ()
+    hidden_columns: Collection[int] = ()
+
+    def row(self, index: int) -> Row:
+        """Return a row without its padding."""
+        return tuple(self.cells[index, : self.lengths[index]])
+
+
+def read_grid(content: bytes, options: ReadOptions, notices: list[str]) -> Grid:
+    """Return the cells of a file. The content tells the format; the suffix does not."""
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        (cells, lengths), sheet = read_sheet(content, options.sheet, _padded, notices)
+        return Grid(*_not_empty(cells, lengths), None, None, sheet.hidden_rows, sheet.hidden_columns)
+    if options.sheet is not None:
+        raise InputError("only a workbook has sheets; omit --sheet")
+    if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
+        return Grid(*_not_empty(*_parquet_cells(content)), header_row=1)
+    text = decode(content, options.encoding, notices)
+    check_size(rows=text.count("\n"))
+    delimiter = options.delimiter or find_delimiter(text)
+    check_size(cells=text.count(delimiter))
+    return Grid(
+        *_not_empty(*split_in_bulk(text, delimiter) or _padded(split_rows(text, delimiter))), delimiter
+    )
+
+
+def _padded(rows: Iterable[Row]) -> tuple[Cells, IndexArray]:
+    rows = iter(rows)
+    flat: list[CellValue] = []
+    lengths: list[int] = []
+    width = 0
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        flat += chain.from_iterable(batch)
+        lengths += map(len, batch)
+        width = max(width, *lengths[-len(batch) :])
+        check_size(len(lengths), width, len(flat))
+    check_size(cells=(len(lengths) - lengths.count(0)) * width)
+    widths = np.array(lengths, dtype=np.intp)
+    written = widths[widths > 0]
+    cells = np.full((len(written), width), "", dtype=object)
+    cells[np.arange(width) < written[:, None]] = np.array(flat, dtype=object)
+    return cells, widths
+
+
+def _not_empty(cells: Cells, lengths: IndexArray) -> tuple[Cells, IndexArray, IndexArray]:
+    """Drop the empty rows. ``cells`` already lacks those of length zero."""
+    numbers = np.flatnonzero(lengths) + 1
+    empty = np.arange(len(cells))
+    for column in cells.T:
+        empty = empty[column[empty] == ""]
+    if len(empty) == len(cells):
+        raise InputError("the file is empty")
+    if len(empty):
+        cells, numbers = np.delete(cells, empty, axis=0), np.delete(numbers, empty)
+    return cells, numbers, lengths[numbers - 1]
+
+
+def _parquet_cells(content: bytes) -> tuple[Cells, IndexArray]:
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise InputError("Parquet needs an extra: pip install 'wdrro[parquet]'") from None
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
+        size = file.metadata
+        check_size(size.num_rows, size.num_columns, size.num_rows * size.num_columns)
+        if sum(size.row_group(at).total_byte_size for at in range(size.num_row_groups)) > 2 * MAX_BYTES:
+            raise InputError(
+                f"the file is larger than the limit of {2 * MAX_BYTES // 10**6} MB once unpacked"
+            )
+        frame = file.read().to_pandas()
+    except InputError:
+        raise
+    except (pyarrow.ArrowException, OSError, ValueError, KeyError) as error:
+        raise InputError(f"the file is not readable Parquet ({error})") from None
+    is_count = frame.index.names == [None] and frame.index.dtype.kind == "i"
+    frame = frame if is_count else frame.reset_index(allow_duplicates=True)
+    depth = frame.columns.nlevels
+    cells = np.empty((depth + len(frame), frame.shape[1]), dtype=object, order="F")
+    for at, (name, column) in enumerate(frame.items()):
+        cells[:depth, at] = [str(label) for label in (name if depth > 1 else [name])]
+        cells[depth:, at] = _typed_cells(column)
+    return cells, np.full(len(cells), cells.shape[1])
+
+
+def _typed_cells(column: pd.Series) -> Cells:
+    try:
+        codes, values = pd.factorize(column)
+    except (TypeError, NotImplementedError):  # lists and records
+        codes, values = pd.factorize(column.map(str))
+    if isinstance(values, pd.DatetimeIndex) and values.tz is None:
+        distinct = np.datetime_as_string(
+            values.to_numpy(), unit="ms" if values.microsecond.any() else "s"
+        ).tolist()
+    else:
+        distinct = [as_cell(value) for value in values.tolist()]
+    return np.array([*distinct, ""], dtype=object)[codes]  # the code of a null is -1

@@ -1,0 +1,237 @@
+"""A table with a row for each period and item, or for each sale, as a panel."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from wdrro.model.arrays import Array, IndexArray
+from wdrro.model.errors import InputError
+from wdrro.tables import words
+from wdrro.tables.clock import Clock, settle_date_order
+from wdrro.tables.columns import Column, names_of
+from wdrro.tables.dates import oldest_first
+from wdrro.tables.numerals import Mask, is_blank, quoted
+from wdrro.tables.options import check_size
+from wdrro.tables.periods import Panel, framed, is_intraday, late_start, period_start
+from wdrro.tables.roles import find_price, find_quantity, period_codes
+from wdrro.tables.rows import SKIP_ADVICE, Rows
+from wdrro.tables.totals import is_total
+from wdrro.tables.wide import blank_advice
+from wdrro.tables.words import only_if
+
+
+class LongTable:
+    """Pivots the rows. ``names`` are the items, and ``items`` each row's position among them."""
+
+    def __init__(self, rows: Rows, clock: Clock | None, item: Column, group: Column | None) -> None:
+        self.rows, self.options, self.item, self.group = rows, rows.options, item, group
+        self.clock = clock if clock and clock.dated else None
+        self.demand = self.options.kind == "demand"
+        self.items, self.names = rows.labels(item)
+        self.groups, self.group_names = rows.labels(group) if group else (np.zeros_like(self.items), [""])
+        slots = period_codes(rows, clock)
+        self.slots = self._by_position() if slots is None else slots
+        pairs = len(
+            pd.unique(
+                ((self.slots * len(self.names) + self.items) * len(self.group_names) + self.groups)[rows.kept]
+            )
+        )
+        # In a table each period has a row for most items, and only one. In a log a row is a sale.
+        self.has_repeats = pairs < rows.kept.sum()
+        filled = pairs / ((self.slots.max() + 1) * len(self.names))
+        intraday = self.clock is not None and is_intraday(self.clock.distinct)
+        self.is_log = self.demand and (pairs < 0.95 * rows.kept.sum() or (intraday and filled < 0.7))
+
+    def _by_position(self) -> IndexArray:
+        kept = self.rows.kept
+        if len(set(np.bincount(self.items[kept])) - {0}) > 1:
+            raise InputError(
+                f"column {quoted(self.item.name)} names items, but no column dates the rows; "
+                "add one, or pass --item-column none if each row is a period"
+            )
+        self.rows.notices.append("found no dates, so each item's first row counts as the oldest period")
+        return pd.Series(self.items).groupby(self.items).cumcount().to_numpy()
+
+    def choose_value(self, free: list[Column], chosen: list[Column]) -> Column | None:
+        """Return the column of the quantity or price, or None to count rows, and say what was assumed."""
+        rows, item = self.rows, quoted(self.item.name)
+        if rows.layout.stacked:
+            return rows.layout.columns[2]
+        if len(chosen) > 1:
+            raise InputError(
+                f"with the items in {item}, one column holds the values; pass --column NAME once"
+            )
+        candidates = [column for column in free if column.kind == "number"]
+        wide = (
+            ""
+            if self.options.item_column
+            else f", or --item-column none if the columns are the items, not {item}"
+        )
+        try:
+            if chosen:
+                value: Column | None = chosen[0]
+            elif self.demand:
+                value = find_quantity(rows, candidates, self.items, self.slots, self.is_log)
+            else:
+                value = find_price(
+                    rows, candidates, self.items, self.clock.times if self.clock else self.slots.astype(float)
+                )
+        except InputError as error:
+            raise InputError(
+                error if "--column" in str(error) else f"{error}; pass --column NAME{wide}"
+            ) from None
+        if not (chosen and self.options.item_column):
+            what = f"their values from {quoted(value.name)}" if value else "each row as one sale"
+            unused = [
+                c
+                for c in free
+                if c is not value and c.kind in ("number", "text", "counter") and not c.means(words.TIME)
+            ]
+            rest = f"; did not use {names_of(unused)}" if unused else ""
+            rows.notices.append(
+                f"took the items from column {item} and {what} (--item-column NAME, --column NAME){rest}"
+            )
+        return value
+
+    def panel(self, value: Column | None, wanted: list[str], source: str) -> Panel:
+        """Return the ``wanted`` items, or all if there are none."""
+        rows, options = self.rows, self.options
+        present = rows.kept.copy()  # a sale of another item shows that the shop was open
+        if wanted:
+            rows.kept &= np.isin(self.items, [self.names.index(name) for name in wanted])
+        values = rows.values(value) if value else np.ones(len(self.items))
+        rows.settle_faults(*self._advice(value, values))
+        clock = self.clock and settle_date_order(rows, self.clock)
+        times = clock.times if clock else self.slots.astype(float)
+        present = rows.kept | (present & ~rows.skipped & ~np.isnan(times) & self.demand)
+        period = None
+        if clock and options.kind == "prices" and options.period:
+            period = options.period
+        elif clock and self.is_log:
+            period = "day" if is_intraday(clock.distinct) else None
+        starts = period_start(np.nan_to_num(times), period) if period else times
+
+        keys, steps = np.zeros(len(times), dtype=np.intp), np.unique(pd.unique(starts[present]))
+        keys[present] = np.searchsorted(steps, starts[present]) * len(self.group_names) + self.groups[present]
+        check_size(cells=len(steps) * len(self.group_names) * len(self.names))
+        table = self._pivot(keys, values, times, len(steps) * len(self.group_names), period)
+        moments = np.repeat(steps, len(self.group_names))
+        used = np.bincount(keys[present], minlength=len(table)) > 0
+        skipped = starts[rows.skipped & ~np.isnan(times)]
+        if not self.is_log and not self.has_repeats and period is None:
+            used &= ~np.isin(moments, skipped)  # or else the item left out would count as unsold
+        columns = [self.names.index(name) for name in wanted] or self._listed_items(table)
+        groups = np.tile(np.array(self.group_names, dtype=object), len(steps))
+        frame = framed(
+            table[used][:, columns], [self.names[at] for at in columns], moments[used], groups[used]
+        )
+        if frame.empty:
+            raise InputError("no period is left that has every item")
+        return self._without_holes(
+            Panel(source, frame, bool(clock), bool(clock), period, self.is_log, skipped)
+        )
+
+    def _advice(self, value: Column | None, values: Array) -> tuple[str, str]:
+        if value is None or not (unread := np.isnan(values) & self.rows.kept).any():
+            return SKIP_ADVICE, ""
+        if self.demand and not self.options.missing and (blank := unread & value.each(is_blank)).any():
+            item = self.items == self.items[blank.argmax()]
+            return blank_advice(
+                values[item, None], blank[item, None]
+            ), "; --missing zero would count a blank as no sale"
+        times = self.clock.times if self.clock else self.slots
+        firsts = pd.Series(times[~unread]).groupby(self.items[~unread]).min()
+        if self.clock and firsts.max() > firsts.min():
+            start = f"{quoted(self.names[firsts.idxmax()])} starts last, on {self.clock.shown(firsts.max())}"
+            return f"{start}; {SKIP_ADVICE}", f"; {start}"
+        return SKIP_ADVICE, ""
+
+    def _pivot(self, keys: IndexArray, values: Array, times: Array, height: int, period: str | None) -> Array:
+        """Return the sum of the demand, or the last price, by key and item; NaN without a row."""
+        kept = np.flatnonzero(self.rows.kept)
+        cells, size = keys[kept] * len(self.names) + self.items[kept], height * len(self.names)
+        if self.demand:
+            counts = np.bincount(cells, minlength=size)
+            table = np.where(counts > 0, np.bincount(cells, values[kept], size), np.nan)
+            if counts.max() > 1 or period:
+                refunds = np.count_nonzero(values[kept] < 0)
+                net = f", net of {refunds:,} negative one(s)" if refunds else ""
+                self.rows.notices.append(f"summed the rows of each item and {period or 'period'}{net}")
+            return table.reshape(height, -1)
+        rows = pd.DataFrame(
+            {"time": times[kept], "item": self.items[kept], "value": values[kept]}
+        ).drop_duplicates()
+        if self.has_repeats and not period and (clash := rows.duplicated(["time", "item"])).any():
+            index = kept[clash.idxmax()]
+            raise InputError(
+                f"row {self.rows.numbers[index]} gives {quoted(self.names[self.items[index]])} a second "
+                "value for "
+                "one date; correct it"
+                + only_if(self.options.kind == "prices", ", or pass --period day to take the last")
+            )
+        order = oldest_first(times[kept])
+        table = np.full(size, np.nan)
+        last = pd.Series(values[kept][order]).groupby(cells[order]).last()
+        table[last.index] = last
+        return table.reshape(height, -1)
+
+    def _listed_items(self, table: Array) -> list[int]:
+        """Return the items that have rows, without a total. A log has no order, so its items are sorted."""
+        found = np.flatnonzero(~np.isnan(table).all(axis=0)).tolist()
+        for at in (at for at in list(found) if is_total(self.names[at])):
+            if len(found) > 1 and np.allclose(
+                2 * np.nan_to_num(table[:, at]), np.nansum(table, axis=1), rtol=1e-3
+            ):
+                self.rows.notices.append(f"left out {quoted(self.names[at])}, the sum of the other items")
+                found.remove(at)
+            elif self.demand:
+                self.rows.notices.append(
+                    f"{quoted(self.names[at])} may not be an item; choose the items with --column NAME"
+                )
+        sparse = self.is_log or (self.demand and np.isnan(table[:, found]).any())
+        return (
+            sorted(found, key=lambda at: self.names[at].casefold())
+            if sparse and not self.rows.layout.stacked
+            else found
+        )
+
+    def _without_holes(self, panel: Panel) -> Panel:
+        """Settle the periods in which an item has no row."""
+        frame, notices = panel.frame, self.rows.notices
+        holes: Mask = frame.isna().to_numpy()
+        if not holes.any():
+            return panel
+        if self.group and not self.is_log and holes.mean() > 0.2 and self._group_is_per_item():
+            raise InputError(
+                f"{quoted(self.group.name)} differs between the items of one period, so they cannot be "
+                "grouped "
+                "together; choose one item with --column NAME"
+            )
+        first = f"{panel.place(*np.argwhere(holes)[0]).replace(', column ', ' for ', 1)}"
+        start = late_start(holes, list(frame), panel.times, panel.dated)
+        # A table that spells out its zeros means something else by leaving a row out.
+        if self.demand and (self.options.missing or self.is_log or not (frame == 0).any(axis=None)):
+            late = holes.argmin(axis=0).max() > max(10, len(holes) / 4)
+            notices.append(
+                f"took an item without a row in a period as unsold ({holes.sum():,} time(s), first {first})"
+                + only_if(late, f"; {start}")
+            )
+            return replace(panel, frame=frame.fillna(0.0), is_log=True)
+        lacking = holes.any(axis=1)
+        cause = f"{lacking.sum():,} period(s) lack a row for some item, first {first}" + (
+            f"; {start}" if start else ""
+        )
+        if lacking.all() or not self.options.skip_bad_rows:
+            zero = only_if(self.demand, "--missing zero if that means no sale, or ")
+            skip = only_if(not lacking.all(), "--skip-bad-rows to leave those periods out, or ")
+            raise InputError(f"{cause}; pass {zero}{skip}--column NAME to choose others")
+        notices.append(f"left out as bad: {cause}")
+        return replace(panel, frame=frame[~lacking], skipped=np.append(panel.skipped, panel.times[lacking]))
+
+    def _group_is_per_item(self) -> bool:
+        pairs = (self.slots * len(self.names) + self.items)[self.rows.kept]
+        return (
+            len(pd.unique(pairs)) == len(pairs)
+            and len(pd.unique(self.slots * len(self.group_names) + self.groups)) > self.slots.max() + 1
+        )

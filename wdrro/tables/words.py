@@ -1,0 +1,127 @@
+"""What the names of columns suggest, in common languages. The values decide where no name is known."""
+
+import functools
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from wdrro.model.arrays import IndexArray
+from wdrro.tables.numerals import quoted
+
+
+@functools.lru_cache(maxsize=4096)
+def name_words(name: str) -> str:
+    """Return a name as lower-case words without accents or punctuation."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", plain.casefold()))
+
+
+def name_key(name: str) -> str:
+    """Return what is left of a name when case, accents, spaces and punctuation do not count."""
+    return name_words(name).replace(" ", "") or name
+
+
+def means(name: str, pattern: str) -> bool:
+    """Tell whether the whole name matches the pattern, once plain. ``UnitPrice`` counts as two words."""
+    spellings = (name, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    return any(re.fullmatch(pattern, name_words(spelling)) for spelling in spellings)
+
+
+def _anywhere(words: str) -> str:
+    return rf"(.* )?({words})( .*)?"
+
+
+_CODE = r"( ?(id|no|nr|num|number|nummer|code|name|description|bezeichnung))?"
+TIME = (
+    r"(\w+ )?(date|datum|fecha)|datetime|timestamp|time|day|week|month|quarter|year|period"
+    r"|tag|woche|kw|monat|jahr|jour|mois|dia|mes"
+)
+HOUR = r"hour|hour of day|hr|stunde|heure|hora|ora|uur|godzina"
+INDEX = r"|(\w+ )?id|index|row|no|nr|t|weekday|unnamed \d+"
+FLAG = r"(is|has) .*|.*\b(closed|open|holiday|weekend|promo|promotion|flag)"
+TOTAL = (
+    r"(\w+ )?(totals?|subtotal|sum|average|avg|mean|median|min|max|count"
+    r"|summe|gesamt\w*|insgesamt|mittelwert|totale|totaal|somme|suma|合计|合計|итого)( .*)?"
+)
+UNIT = (
+    r"|units?|pcs?|pieces?|each|ea|count|qty|stk|stuck|st|uds?|unidades|unites?|pz|szt|ks|kpl|шт|個"
+    r"|k?g|кг|t|lbs?|oz|[mc]?l|lit(er|re)s?|m[23]?|[km]wh|portion(s|en)?|box(es)?|cases|dozen|loaves|slices"
+    r"|usd|eur|euros?|gbp|chf|jpy|cad|aud|percent|pct|prozent|thousands?|in \w+|\w+ (per )?(day|week|month)"
+)
+UNIT_LABEL = r"units?|einheit(en)?|unites?|unidad(es)?|unita|currency|wahrung"
+
+TICKER = (
+    rf"(ticker|symbol|symbole|simbolo|asset|security|instrument|isin|permno|fund|titre|wertpapier){_CODE}"
+)
+ITEM = (
+    r"((menu|line) ?)?(item|product|sku|article|artikel|produkt|produit|producto|produto|prodotto|articulo"
+    rf"|articolo|ware|towar|dish|plu|ean|upc|stock ?code|товар|商品名?|{TICKER}){_CODE}"
+)
+GROUP = (
+    r"(store|shop|branch|location|outlet|site|region|channel|filiale|laden|magasin|tienda|negozio|loja"
+    rf"|shift|meal|service|schicht){_CODE}"
+)
+REMARK = (
+    _anywhere(
+        r"notes?|comments?|remarks?|weather|wetter|payment|zahlart|cashier|customer|kunde|client|currency|uom"
+        r"|weekday|wochentag|daypart|status"
+    )
+    + r"|unit|einheit"
+)
+IDENTIFIER = (
+    r"(.* )?(id|no|nr|code)|(transaction|transaktion|receipt|invoice|order|ticket|bon|beleg|rechnung|facture"
+    rf"|factura|till|register|kasse){_CODE}"
+)
+QUANTITY = _anywhere(
+    r"quantity|qty|units|demand|sold|pieces|pcs|count|\w*menge|anzahl|stuck\w*|absatz|quantite|qte|cantidad"
+    r"|unidades|quantita|quantidade|aantal|antal|ilosc|количество|数量"
+)
+SALES = _anywhere(r"sales|ventes|ventas|vendite|vendas|verkauf\w*")
+MONEY = _anywhere(
+    r"price|cost|revenue|turnover|money|tax|vat|discount|profit|margin|\w*preis|umsatz|betrag|prix|montant"
+    r"|precio|importe|prezzo|importo|preco|prijs|cena|цена|eur|usd|gbp"
+)
+CONDITION = _anywhere(r"temp|temperatur[ea]?|rain\w*|humidity|wind|stock|inventory|bestand")
+PRICE = r"(last |unit )?price|px last|prc|nav|kurs|preis|prix|cours|precio|prezzo|preco|koers|cena"
+RETURN = _anywhere(r"returns?|ret|rendite|rendement|rendimento|rentabilidad|retorno")
+
+# The fields of a quote, from the most specific name to the least.
+_CLOSE = (
+    r"close|closing|schluss(kurs)?|cloture|fermeture|cierre|cerrar|chiusura|fechamento|slot(koers)?"
+    r"|zamkniecie|закрытие|終値|收盘价?"
+)
+_ADJUSTED = r"adj|adjusted|bereinigt\w*|ajuste\w*|ajustado|aggiustata"
+QUOTE_FIELDS = {
+    "other": r"(prev|previous) close|open ?int(erest)?|dividends?|stock splits|capital gains|vwap|change",
+    "adjusted": rf"({_ADJUSTED}) ?({_CLOSE})|({_CLOSE}) ?({_ADJUSTED})|adjusted",
+    "close": rf"({_CLOSE})( last| price)?",
+    "last": r"(px )?last( price)?|dernier|ultimo|zuletzt|letzter",
+    "open": r"(adj )?(open|opening|eroffnung\w*|erster|ouverture|ouv|apertura|abertura|otwarcie)( price)?",
+    "high": r"(adj )?(high|\w*hoch|(plus )?haut|maxim[oa]|massimo|najwyzszy)( price)?",
+    "low": r"(adj )?(low|\w*tief|(plus )?bas|minim[oa]|najnizszy)( price)?",
+    "volume": r"(adj )?(volume|vol|volumen|volumi|wolumen|объем|出来高|成交量)",
+}
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """Return names for a message."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + rest
+
+
+def listed_rows(numbers: Sequence[int] | IndexArray, most: int = 8) -> str:
+    """Return row numbers for a message."""
+    if len(numbers) == 1:
+        return f"row {numbers[0]}"
+    more = ", ..." if len(numbers) > most else ""
+    return f"{len(numbers):,} rows ({', '.join(map(str, numbers[:most]))}{more})"
+
+
+def as_argument(name: str) -> str:
+    """Return a name as it is typed after a flag."""
+    return name if re.fullmatch(r"\w+", name) else '"' + re.sub(r'(["$`\\])', r"\\\1", name) + '"'
+
+
+def only_if(condition: object, text: str) -> str:
+    """Return a part of a message if it applies."""
+    return text if condition else ""
