@@ -61,10 +61,10 @@ def test_the_time_limit_keeps_whole_folds_from_the_newest(monkeypatch):
     class Clock:
         ticks = iter(range(100))
 
-        def monotonic(self):
+        def now(self):
             return next(self.ticks)
 
-    monkeypatch.setattr(module, "time", Clock())
+    monkeypatch.setattr(module, "clock", Clock())
     choice = wdrro.choose_radius(PROBLEM, RISING, radii=[1, 5], folds=2, time_limit=3.5)
     (order,) = wdrro.solve(PROBLEM, wdrro.WassersteinBall(RISING[:30], 5)).decision
     assert choice.timed_out

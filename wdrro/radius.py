@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,6 +69,7 @@ def choose_radius(
     method: str = "auto",
     tol: float = 1e-4,
     time_limit: float | None = None,
+    **options: Any,
 ) -> RadiusChoice:
     """Return the radius at which the policy ``criterion`` did best on samples that it had not yet seen.
 
@@ -110,6 +112,7 @@ def choose_radius(
                 method=method,
                 tol=tol,
                 time_limit=seconds / solves_left,
+                **options,
             )
             solves_left -= 1
             timed_out |= result.status == "time_limit"

@@ -26,3 +26,8 @@ def resume() -> None:
         _pauses -= 1
         if not _pauses:
             _lost += time.monotonic() - _paused_at
+
+
+def to_wall(deadline: float) -> float:
+    """Return the same moment on ``time.monotonic``, which is a fresh child process's clock too."""
+    return deadline - now() + time.monotonic()

@@ -20,8 +20,11 @@ class Polyhedron:
         matrix = as_array(M, "M")
         if matrix.ndim != 2 or matrix.shape[1] == 0:
             raise InputError(f"M must be a matrix with one row per constraint, got shape {matrix.shape}")
-        object.__setattr__(self, "M", matrix)
-        object.__setattr__(self, "w", as_vector(w, "w", len(matrix)))
+        limits = as_vector(w, "w", len(matrix), allow_infinite=True)
+        if (limits == -np.inf).any():
+            raise InputError(f"w is -inf in row {limits.argmin()}, which no point satisfies")
+        object.__setattr__(self, "M", as_array(matrix[limits < np.inf], "M"))
+        object.__setattr__(self, "w", as_array(limits[limits < np.inf], "w"))
 
     @classmethod
     def box(cls, lower: ArrayLike, upper: ArrayLike) -> "Polyhedron":
@@ -34,9 +37,7 @@ class Polyhedron:
         if np.any((low > high) | (low == np.inf) | (high == -np.inf)):
             raise InputError(f"the box is empty: lower is {low.tolist()} and upper is {high.tolist()}")
         identity = np.eye(len(low))
-        matrix, bounds = np.vstack([-identity, identity]), np.concatenate([-low, high])
-        finite = np.isfinite(bounds)
-        return cls(matrix[finite] + 0.0, bounds[finite] + 0.0)
+        return cls(np.vstack([-identity, identity]) + 0.0, np.concatenate([-low, high]) + 0.0)
 
     @property
     def dimension(self) -> int:

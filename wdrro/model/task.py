@@ -47,6 +47,17 @@ class Answer:
     worst_cases: tuple[Distribution, ...] = ()
     timed_out: bool = False
     method: str | None = None
+    proves_upper_bound: bool = False  # as a best case does; a worst case proves the lower one
+
+    def merged(self, other: "Answer | None") -> "Answer":
+        """Return the decision with the lower upper bound, and the higher lower bound with its proof."""
+        if other is None:
+            return self
+        above = other if other.upper_bound < self.upper_bound else self
+        below = other if other.lower_bound > self.lower_bound else self
+        cases = (above if self.proves_upper_bound else below).worst_cases
+        timed_out = self.timed_out or other.timed_out
+        return replace(above, lower_bound=below.lower_bound, worst_cases=cases, timed_out=timed_out)
 
 
 def outcome_scale(problem: Problem, ball: WassersteinBall) -> float:

@@ -10,8 +10,9 @@ from tests.solvers.convex import paper_programs
 from tests.solvers.convex.instances import as_general, random_instance, random_set
 from wdrro import Polyhedron, WassersteinBall
 from wdrro.model.task import Task
+from wdrro.solvers.core.scaling import Scaling
 from wdrro.solvers.relaxation.covering import covering_bound
-from wdrro.solvers.relaxation.local_cover import LocalCover
+from wdrro.solvers.relaxation.local_cover import LocalCover, with_boxed_threshold
 
 ONE_ASSET = wdrro.mean_cvar(1, alpha=0.8, risk_aversion=5)
 RETURNS = np.random.RandomState(0).normal(0.04, 0.03, 10)
@@ -23,7 +24,9 @@ RETURNS = np.random.RandomState(0).normal(0.04, 0.03, 10)
 def test_binding_centers_give_the_value_of_the_whole_program(p, norm, decisions):
     problem, ball, decision = random_instance(3, p, norm, decisions=decisions, count=2, bilinear=True)
     for given, refinements in ((None, 2), (decision, 0)):
-        step = LocalCover(Task(problem, ball, given)).refine(refinements)[-1]
+        step = LocalCover(Scaling.of(with_boxed_threshold(Task(problem, ball, given)))).refine(refinements)[
+            -1
+        ]
         reference = paper_programs.lemma_4(problem, ball, step.centers, step.covering_radius, given)
         assert step.value == pytest.approx(reference, abs=5e-6)
 
@@ -31,7 +34,7 @@ def test_binding_centers_give_the_value_of_the_whole_program(p, norm, decisions)
 def test_refinement_keeps_old_centers_and_every_step_equals_the_whole_program():
     problem = wdrro.mean_cvar(3, alpha=0.6, risk_aversion=2)
     ball = WassersteinBall(np.random.default_rng(1).normal([0.02, 0.05, 0.08], 0.06, (4, 3)), 0.05, 1, 1)
-    cover = LocalCover(Task(problem, ball))
+    cover = LocalCover(Scaling.of(with_boxed_threshold(Task(problem, ball))))
     steps = cover.refine(2)
     assert len(steps) > 1
     for earlier, later in pairwise(steps):
@@ -52,7 +55,11 @@ def test_both_sides_of_the_lemmas_bound(seed, p, norm):
     exact = wdrro.evaluate(problem, ball, decision, method="exact", tol=1e-3)
     result = wdrro.evaluate(problem, ball, decision, method="relaxation")
     wdrro.verify(problem, ball, result)
-    rho = LocalCover(Task(problem, ball, decision)).refine(0)[0].covering_radius
+    rho = (
+        LocalCover(Scaling.of(with_boxed_threshold(Task(problem, ball, decision))))
+        .refine(0)[0]
+        .covering_radius
+    )
     error = np.abs(problem.D).max() * rho * ball.radius
     assert result.upper_bound == pytest.approx(result.value + error)
     assert (

@@ -1,19 +1,24 @@
 """The one place that calls CVXPY's solve."""
 
 import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from wdrro.model.errors import InputError, NumericalError, SolverUnavailableError, UnboundedError
-from wdrro.model.task import OutOfTime, Task
+from wdrro.model.task import Answer, OutOfTime, Task
+from wdrro.solvers.core.threads import thread_count
 
 Attempts = list[tuple[str, dict[str, Any]]]
 
 # The simplex method gives exact vertices, but above this many variables an interior point is quicker.
 SIMPLEX_LIMIT = 1200
+_MOST_SOLUTIONS = 3
 _TIME_OPTIONS = {
     "CLARABEL": "time_limit",
     "HIGHS": "time_limit",
@@ -32,28 +37,55 @@ def solve_program(
     unbounded: str = "the criterion has no finite optimum; bound the decisions or the support",
     interruptible: bool = False,
 ) -> float:
-    """Solve a scaled program to 1e-8, or to 1e-6 if that fails, and return its optimal value.
+    """Solve a scaled program to 1e-8, or to 1e-6 if that fails, and return the value that the solver claims.
 
     The sets of a scaled task are not empty, so a program without an optimum means an infinite criterion,
     and raises ``UnboundedError(unbounded)``. An ``interruptible`` solve raises ``OutOfTime`` at the deadline.
     """
+    next(_solutions(program, task if interruptible else replace(task, deadline=np.inf), unbounded))
+    return float(program.value)
+
+
+def best_answer(
+    program: cp.Problem,
+    task: Task,
+    certify: Callable[[], Answer],
+    is_enough: Callable[[Answer], bool],
+    unbounded: str,
+) -> Answer:
+    """Solve, and let ``certify`` compute bounds from the solution. If they fall short, try other settings."""
+    best: Answer | None = None
+    try:
+        for _ in islice(_solutions(program, task, unbounded), _MOST_SOLUTIONS):
+            best = certify().merged(best)
+            if is_enough(best):
+                break
+    except (OutOfTime, NumericalError, UnboundedError):
+        if best is None:
+            raise
+    assert best is not None
+    return replace(best, timed_out=task.out_of_time())
+
+
+def _solutions(program: cp.Problem, task: Task, unbounded: str) -> Iterator[None]:
+    """Yield each time that an attempt has left a solution in the program. The end is always an error."""
     attempts, outcomes, statuses = _attempts(program, task.solver), [], []
     for solver, options in attempts:
-        if interruptible and task.out_of_time():
+        if task.out_of_time():
             raise OutOfTime
-        if interruptible and np.isfinite(task.deadline) and solver in _TIME_OPTIONS:
+        if task.seconds_left() < 1e8 and solver in _TIME_OPTIONS:
             options = {**options, _TIME_OPTIONS[solver]: max(task.seconds_left(), 1e-3)}
         status = _run(program, solver, options)
         # Clarabel calls a solve inaccurate if it meets only the reduced tolerances, which are ours too.
         if status == cp.OPTIMAL or (status == cp.OPTIMAL_INACCURATE and solver == cp.CLARABEL):
-            return float(program.value)
+            yield
         statuses.append(status)
         # One such verdict may come from bad conditioning, so a second attempt has to lean the same way.
         agreeing = sum(status in _NO_OPTIMUM + _PROBABLY_NO_OPTIMUM for status in statuses)
         if agreeing >= min(len(attempts), 2) and set(statuses) & set(_NO_OPTIMUM):
             raise UnboundedError(unbounded)
         outcomes.append(f"{solver}: {status}")
-    if interruptible and task.out_of_time():
+    if task.out_of_time():
         raise OutOfTime
     raise NumericalError(
         f"the convex solver did not reach its accuracy ({', '.join(dict.fromkeys(outcomes))}); "
@@ -83,10 +115,10 @@ def _run(program: cp.Problem, solver: str, options: dict[str, Any]) -> str:
         if solver == cp.GUROBI:
             _check_gurobi_licence()
         return "failed"
-    except Exception:
+    except Exception:  # CVXPY raises a ValueError for a status that it does not know.
         if solver == cp.GUROBI:  # Without any licence, the error comes while the model is built.
             _check_gurobi_licence()
-        raise
+        return "failed"
     return str(program.status)
 
 
@@ -107,13 +139,16 @@ def _check_gurobi_licence() -> None:
 def _attempts(program: cp.Problem, requested: str | None) -> Attempts:
     clarabel = [
         (cp.CLARABEL, _clarabel(1e-8, iterative_refinement_enable=False)),
-        (cp.CLARABEL, _clarabel(1e-7)),
+        (cp.CLARABEL, _clarabel(1e-7, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)),
         (cp.CLARABEL, _clarabel(1e-7, max_step_fraction=0.9, equilibrate_enable=False)),
         (cp.CLARABEL, _clarabel(1e-6, max_step_fraction=0.7, min_switch_step_length=1e-3)),
         (cp.CLARABEL, _clarabel(1e-6, max_step_fraction=0.8, static_regularization_constant=1e-10)),
     ]
     strict = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-    highs: Attempts = [(cp.HIGHS, strict), (cp.HIGHS, {**strict, "presolve": "off"})]
+    highs: Attempts = [
+        (cp.HIGHS, {**strict, "threads": int(thread_count() == 1)}),
+        (cp.HIGHS, {**strict, "presolve": "off"}),
+    ]
     if requested is None:
         if not program.is_lp():
             return clarabel

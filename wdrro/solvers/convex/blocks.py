@@ -5,7 +5,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from wdrro.model.arrays import Array, conjugate
+from wdrro.model.arrays import Array, IndexArray, conjugate
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron
 
@@ -57,26 +57,61 @@ def perspective_at_most(
     return [*constraints, cp.PowCone3D(limits, scales, vectors[:, 0], 1 / power)]
 
 
-def membership(
-    region: ConvexSet, points: cp.Expression, shares: Values = 1.0, origins: Array | None = None
-) -> Constraints:
-    """State that each row of ``origins + points / shares`` is in the set; a vector counts as one row."""
-    points = row(points) if points.ndim == 1 else points
-    count = points.shape[0]
-    origins = np.zeros(points.shape) if origins is None else origins
-    shares = _per_row(shares, count)
-    if isinstance(region, NormBall):
-        size = max(region.radius, 1.0)
-        offsets = points / size + scale_rows(shares, (origins - region.center) / size)
-        return norms_at_most(offsets, region.norm, region.radius / size * shares)
-    rows, limits, is_equality = _conditioned_rows(region)
-    gaps = limits - origins @ rows.T
-    constraints: Constraints = []
-    if is_equality.any():
-        constraints.append(points @ rows[is_equality].T == scale_rows(shares, gaps[:, is_equality]))
-    if not is_equality.all():
-        constraints.append(points @ rows[~is_equality].T <= scale_rows(shares, gaps[:, ~is_equality]))
-    return constraints
+class Membership:
+    """States that each row of ``origins + units * points / shares`` is in a set."""
+
+    def __init__(
+        self,
+        region: ConvexSet,
+        points: cp.Expression,
+        shares: Values = 1.0,
+        origins: Array | None = None,
+        units: Array | float = 1.0,
+    ) -> None:
+        self.region, self._count = region, points.shape[0]
+        origins = np.zeros(points.shape) if origins is None else origins
+        shares = _per_row(shares, self._count)
+        if isinstance(region, NormBall):
+            self._sizes: Any = max(region.radius, 1.0)
+            offsets = cp.Variable(points.shape)
+            steps = cp.multiply(points, np.full(points.shape, units / self._sizes))
+            self.constraints: Constraints = [
+                steps + scale_rows(shares, (origins - region.center) / self._sizes) == offsets,
+                *norms_at_most(offsets, region.norm, region.radius / self._sizes * shares),
+            ]
+            return
+        rows, gaps = region.M * units, np.maximum(region.w - origins @ region.M.T, 0.0)
+        # A row fades with its distance, so that a far one costs no accuracy.
+        self._sizes = np.maximum(np.abs(rows).max(axis=1), np.maximum(gaps / 10, 1e-300))
+        self._twins = _opposite_rows(region)
+        is_used = rows.any(axis=1)
+        self._groups = [
+            np.flatnonzero(is_used & (self._twins < 0)),
+            np.flatnonzero(is_used & (self._twins > np.arange(len(rows)))),
+        ]
+        self.constraints = []
+        for group, is_equality in zip(self._groups, (False, True), strict=True):
+            if len(group):
+                sizes = self._sizes[:, group]
+                heights = cp.multiply(points @ rows[group].T, 1 / sizes)
+                self.constraints.append(
+                    heights == 0 if is_equality else heights <= scale_rows(shares, gaps[:, group] / sizes)
+                )
+
+    def multipliers(self) -> Array:
+        """Return each point's solved multipliers: one per row of a polyhedron, or a direction for a ball."""
+        duals = (np.reshape(each.dual_value, (self._count, -1)) for each in self.constraints)
+        if isinstance(self.region, NormBall):
+            return next(duals) / self._sizes
+        multipliers, (inequalities, equalities) = np.zeros(self._sizes.shape), self._groups
+        if len(inequalities):
+            multipliers[:, inequalities] = np.maximum(next(duals), 0.0) / self._sizes[:, inequalities]
+        if len(equalities):
+            # Both rows get a positive multiplier, so that a correction can go either way.
+            signed, twins = next(duals), self._twins[equalities]
+            multipliers[:, equalities] = (np.maximum(signed, 0.0) + 1e-3) / self._sizes[:, equalities]
+            multipliers[:, twins] = (np.maximum(-signed, 0.0) + 1e-3) / self._sizes[:, twins]
+        return multipliers
 
 
 def support_function(
@@ -135,11 +170,24 @@ def _per_row(values: Values, count: int) -> cp.Expression:
 
 def _conditioned_rows(region: Polyhedron) -> tuple[Array, Array, Any]:
     """Return rows and limits of moderate size, and which rows are equalities, each of those listed once."""
-    sizes = np.maximum(np.abs(region.M).max(axis=1), np.abs(region.w) / 10)
-    table = np.column_stack([region.M, region.w])[sizes > 0] / sizes[sizes > 0, None]
-    candidates = np.argwhere(np.triu(np.abs(table @ table.T + np.square(table).sum(axis=1)) < 1e-8, 1))
-    is_equality, keep = np.zeros(len(table), dtype=bool), np.ones(len(table), dtype=bool)
-    for first, second in candidates:
-        if keep[first] and np.abs(table[first] + table[second]).max() < 1e-9:
-            is_equality[first], keep[second] = True, False
-    return table[keep, :-1], table[keep, -1], is_equality[keep]
+    sizes, twins = np.maximum(np.abs(region.M).max(axis=1), np.abs(region.w) / 10), _opposite_rows(region)
+    kept = (sizes > 0) & ((twins < 0) | (twins > np.arange(len(sizes))))
+    return region.M[kept] / sizes[kept, None], region.w[kept] / sizes[kept], twins[kept] >= 0
+
+
+def _opposite_rows(region: Polyhedron) -> IndexArray:
+    """Return for each row the one that makes an equality of it, or -1."""
+    table = np.column_stack([region.M, region.w]) / np.abs(region.M).max(axis=1, initial=1e-300)[:, None]
+    twins = np.full(len(table), -1)
+    for first, second in np.argwhere(np.triu(table[:, :-1] @ table[:, :-1].T <= -1 + 1e-9, 1)):
+        # Each entry is compared with its own size, since the axes may differ in theirs.
+        allowed = 1e-12 * (
+            np.abs(table[first])
+            + np.append(
+                np.zeros(region.dimension),
+                np.abs(table[first, :-1]).min(where=table[first, :-1] != 0, initial=1.0),
+            )
+        )
+        if twins[first] == twins[second] == -1 and np.all(np.abs(table[first] + table[second]) <= allowed):
+            twins[first], twins[second] = second, first
+    return twins

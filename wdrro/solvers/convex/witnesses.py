@@ -9,11 +9,12 @@ import numpy as np
 from wdrro.model.arrays import Array
 from wdrro.model.errors import NumericalError, UnboundedError
 from wdrro.model.result import Distribution
-from wdrro.model.task import Task
+from wdrro.model.task import OutOfTime, Task
 from wdrro.solvers.convex.adversary import worst_distribution
 from wdrro.solvers.core.best_decision import INFINITE_REGRET, best_decision
 from wdrro.solvers.core.cuts import Cut, cut_value
 from wdrro.solvers.core.domain import Domain
+from wdrro.solvers.core.geometry import move_units
 from wdrro.solvers.core.local_search import climb, with_good_benchmark
 from wdrro.solvers.core.master import Master
 from wdrro.solvers.core.repair import sample_distribution
@@ -32,15 +33,18 @@ def regret_witnesses(
     """
     ball, sample = task.ball, sample_distribution(task.ball)
     axes = np.eye(task.problem.n_outcomes)[:START_AXES]
-    recovered = [with_good_benchmark(task, hint, decision) for hint in hints]
-    shifted = [replace(sample, atoms=ball.samples + ball.radius * axis) for axis in (*axes, *-axes)]
-    starts = recovered + [with_good_benchmark(task, case, decision) for case in shifted]
+    recovered = [with_good_benchmark(task, hint, decision) for hint in hints or [sample]]
+    shifts = axes * move_units(task.problem, ball.radius)
+    shifted = [replace(sample, atoms=ball.samples + shift) for shift in (*shifts, *-shifts)]
+    starts = recovered + [
+        with_good_benchmark(task, case, decision) for case in shifted if not task.out_of_time()
+    ]
     cases = recovered + _climb_from(task, decision, _leaders(task, decision, starts, len(starts)), 2.0, 4)
     if task.decision is not None:
         cases += _climb_from(task, decision, _leaders(task, decision, cases, 3), 1.2, 5)
         best = _polish(task, decision, _polish(task, decision, _leaders(task, decision, cases, 1)[0]))
         return cut_value(task.problem, decision, best), (best,)
-    with suppress(UnboundedError):
+    with suppress(UnboundedError, NumericalError):
         bound, cases = _least_regret(task, decision, cases)
         if bound > 0:
             return bound, tuple(cases)
@@ -69,7 +73,8 @@ def _least_regret(task: Task, point: Array, cases: list[Distribution]) -> tuple[
 def _climb_from(
     task: Task, decision: Array, cases: list[Distribution], stretch: float, rounds: int
 ) -> list[Distribution]:
-    return [climb(task, decision, np.asarray(case.benchmark), stretch, rounds) for case in cases]
+    starts = (np.asarray(case.benchmark) for case in cases if not task.out_of_time())
+    return [climb(task, decision, start, stretch, rounds) for start in starts]
 
 
 def _leaders(task: Task, decision: Array, cases: list[Distribution], count: int) -> list[Distribution]:
@@ -87,7 +92,7 @@ def _leaders(task: Task, decision: Array, cases: list[Distribution], count: int)
 def _polish(task: Task, decision: Array, case: Distribution) -> Distribution:
     """Optimize the distribution, then the benchmark. If the solver fails, ``case`` still holds."""
     if not task.out_of_time():
-        with suppress(NumericalError):
+        with suppress(NumericalError, OutOfTime):
             found = worst_distribution(task, decision, case.benchmark)
             found = replace(found, benchmark=best_decision(task.problem, found, unbounded=INFINITE_REGRET)[0])
             return max(case, found, key=lambda other: cut_value(task.problem, decision, other))

@@ -8,7 +8,6 @@ L is higher than this allows loses to theta everywhere in the ball, both as a be
 import numpy as np
 
 from wdrro.model.arrays import Array, row_norms
-from wdrro.model.errors import InputError
 from wdrro.model.task import Task
 from wdrro.solvers.core.best_decision import INFINITE_REGRET, best_decision
 from wdrro.solvers.core.cuts import Cut
@@ -16,16 +15,12 @@ from wdrro.solvers.core.domain import Domain
 from wdrro.solvers.core.geometry import FAR, extent, usable_moves
 from wdrro.solvers.core.linear import LinearProgram
 from wdrro.solvers.core.repair import sample_distribution
-from wdrro.solvers.core.scaling import Scaling
+from wdrro.solvers.core.scaling import NoHarmlessBox, Scaling
 
 # A box that is wider than this, in scaled units, is worth shrinking.
 WIDE = 1e2
 # Keeps the box from becoming flat, and covers rounding.
 _MARGIN = 1e-3
-
-
-class NoHarmlessBox(InputError):
-    """The decision set is unbounded, and no box around it can be proved to lose nothing."""
 
 
 def regret_domain(scaling: Scaling) -> Domain:

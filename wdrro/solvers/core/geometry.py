@@ -1,9 +1,15 @@
 """Extents of convex sets and projections onto them. NumPy and SciPy only."""
 
+from contextlib import suppress
+from functools import lru_cache
+
 import numpy as np
 from scipy.optimize import nnls
 
 from wdrro.model.arrays import Array, conjugate, row_norms
+from wdrro.model.errors import NumericalError
+from wdrro.model.problem import Problem
+from wdrro.model.scale import positive_median
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron
 from wdrro.solvers.core.linear import LinearProgram, NoOptimum
 
@@ -13,31 +19,55 @@ FAR = 1e8
 
 def linear_minimum(cost: Array, matrix: Array, limits: Array) -> Array | None:
     """Return a minimizer of ``cost . x`` over ``matrix x <= limits``, or ``None`` if there is none."""
-    # HiGHS ignores tiny coefficients, so columns and then rows are brought to size one.
-    units = 1 / _nonzero(np.abs(matrix).max(axis=0, initial=0.0))
-    sizes = _nonzero(np.abs(matrix * units).max(axis=1))
-    cost = cost * units
-    program = LinearProgram(cost / (np.abs(cost).max() or 1.0))
-    program.add_rows(matrix * units / sizes[:, None], limits / sizes)
-    try:
+    program, units = _balanced_program(matrix, limits)
+    program.set_cost(cost * units / (np.abs(cost * units).max() or 1.0))
+    with suppress(NoOptimum):
         return program.solve().point * units
-    except NoOptimum:
-        return None
+    return None
+
+
+def _balanced_program(matrix: Array, limits: Array) -> tuple[LinearProgram, Array]:
+    """Return the rows in units that bring their entries near one, since HiGHS ignores tiny ones."""
+    units = _axis_units(matrix)
+    sizes = _nonzero(np.abs(matrix * units).max(axis=1))
+    program = LinearProgram(np.zeros(len(units)))
+    program.add_rows(matrix * units / sizes[:, None], limits / sizes)
+    return program, units
+
+
+def _axis_units(matrix: Array) -> Array:
+    """Return the units in which the entries of each row are most alike. They follow any change of units."""
+    rows = matrix[np.count_nonzero(matrix, axis=1) > 1]
+    present = (rows != 0).astype(float)
+    logs, shares = np.log(_nonzero(np.abs(rows))), present / present.sum(axis=1, keepdims=True)
+    # Least squares on the logarithms, with each row's own factor eliminated.
+    system = np.diag(present.sum(axis=0)) - present.T @ shares
+    return np.exp(np.linalg.lstsq(system, shares.T @ logs.sum(axis=1) - logs.sum(axis=0), rcond=1e-10)[0])
 
 
 def extent(region: ConvexSet) -> tuple[Array, Array]:
-    """Return the smallest box around a non-empty set."""
-    lower, upper = region.outer_box()
+    """Return the smallest box around a non-empty set, or a wider one where that cannot be computed."""
     if isinstance(region, NormBall) or region.is_box:
-        return lower, upper
-    origin = project(region, np.zeros((1, region.dimension)))[0]
+        return region.outer_box()
+    lower, upper = _polyhedron_extent(region)
+    return lower.copy(), upper.copy()
+
+
+@lru_cache(maxsize=16)
+def _polyhedron_extent(region: Polyhedron) -> tuple[Array, Array]:
+    lower, upper = region.outer_box()
+    origin = project(region, np.zeros((1, region.dimension)), _axis_units(region.M))[0]
     gaps = np.maximum(region.w - region.M @ origin, 0.0)
-    unit = gaps[gaps > 1e-9 * (np.abs(region.M) @ np.abs(origin))].min(initial=1.0)
-    for axis, direction in enumerate(np.eye(region.dimension)):
+    distances = gaps / _nonzero(np.abs(region.M * _axis_units(region.M)).max(axis=1))
+    is_apart = gaps > 1e-9 * (np.abs(region.M) @ np.abs(origin))
+    unit = distances[is_apart].min() if is_apart.any() else 1.0
+    program, units = _balanced_program(region.M, gaps / unit)
+    for axis in np.flatnonzero(region.M[np.count_nonzero(region.M, axis=1) > 1].any(axis=0)):
         for sign, bounds in ((1, lower), (-1, upper)):
-            step = linear_minimum(sign * direction, region.M, gaps / unit)
-            if step is not None:
-                bounds[axis] = origin[axis] + unit * step[axis]
+            program.set_cost(sign * (np.arange(region.dimension) == axis))
+            with suppress(NoOptimum, NumericalError):
+                least = origin[axis] * sign + unit * units[axis] * program.proven_bound(program.solve())
+                bounds[axis] = sign * max(least, sign * bounds[axis])
     return lower, np.maximum(lower, upper)
 
 
@@ -51,6 +81,13 @@ def usable_moves(support: ConvexSet, radius: float) -> Array:
     """Return for each axis how far the ball can move mass along it, on average."""
     lower, upper = extent(support)
     return np.minimum(upper - lower, radius)
+
+
+def move_units(problem: Problem, radius: float) -> Array:
+    """Return for each axis of a scaled problem the length of a move that matters."""
+    usable = usable_moves(problem.support, radius)
+    slopes = positive_median(np.abs(problem.A) + np.abs(problem.D))
+    return np.where(slopes * usable > 100, 1 / _nonzero(slopes), usable)
 
 
 def outer_polyhedron(region: ConvexSet) -> Polyhedron:
@@ -88,8 +125,8 @@ def steepest_directions(slopes: Array, norm: float) -> Array:
     return directions / row_norms(directions, norm)[:, None]
 
 
-def project(region: ConvexSet, points: Array) -> Array:
-    """Return nearby points of the set. For an empty polyhedron they stay outside."""
+def project(region: ConvexSet, points: Array, units: Array | float = 1.0) -> Array:
+    """Return points of the set that are nearby in the given ``units``. An empty set leaves them outside."""
     if isinstance(region, NormBall):
         offsets = points - region.center
         lengths = row_norms(offsets, region.norm)[:, None]
@@ -100,12 +137,17 @@ def project(region: ConvexSet, points: Array) -> Array:
     points = np.clip(points, lower, upper)
     if region.is_box:
         return points
-    for _ in range(4):  # Later passes remove the rounding of a long first step.
+    # Later passes remove the rounding of a long first step. Rows that look parallel in the given units may
+    # defeat them all, and then the set's own units take over.
+    for attempt in range(9):
         outside = np.flatnonzero(~region.contains(points))
         if not len(outside):
             break
+        units = _axis_units(region.M) if attempt == 3 else units
+        walls = Polyhedron(region.M * units, region.w)
         for index in outside:
-            points[index] = np.clip(points[index] + _shortest_step(region, points[index]), lower, upper)
+            step = units * _shortest_step(walls, points[index] / units)
+            points[index] = np.clip(points[index] + step, lower, upper)
     return points
 
 
@@ -121,8 +163,11 @@ def _shortest_step(region: Polyhedron, point: Array) -> Array:
     near = excess > -1e9 * worst
     system = np.vstack([-(region.M / sizes[:, None])[near].T, excess[near] / worst])
     target = np.append(np.zeros_like(point), 1.0)
-    residual = system @ nnls(system, target, maxiter=30 * system.shape[1])[0] - target
-    return np.zeros_like(point) if residual[-1] > -1e-15 else -worst * residual[:-1] / residual[-1]
+    try:
+        residual = system @ nnls(system, target, maxiter=30 * system.shape[1])[0] - target
+    except (RuntimeError, np.linalg.LinAlgError):
+        return np.zeros_like(point)
+    return np.zeros_like(point) if residual[-1] > -1e-12 else -worst * residual[:-1] / residual[-1]
 
 
 def _nonzero(sizes: Array) -> Array:

@@ -7,7 +7,7 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.result import Distribution
 from wdrro.model.sets import ConvexSet
 from wdrro.model.task import Task
-from wdrro.solvers.core.geometry import project
+from wdrro.solvers.core.geometry import outer_polyhedron, project
 
 # Shares and moves below this are the noise of an interior-point solver.
 NOISE = 1e-8
@@ -29,7 +29,12 @@ def repaired_distribution(
     if ball.p == 1:
         _gather_escaping_mass(ball.weights, shares, carried)
     lengths = row_norms(carried[..., :n], ball.norm)
-    floor = np.clip(lengths / HORIZON, NOISE / 10, 1.0)
+    # Mass that runs toward a distant side of the support has to stop there.
+    walls = outer_polyhedron(task.problem.support)
+    gaps = (walls.w - ball.samples @ walls.M.T)[:, None]
+    is_distant = gaps > 100 * ball.radius * np.abs(walls.M).max(axis=1)
+    needed = (carried[..., :n] @ walls.M.T / np.where(is_distant, gaps, np.inf)).max(axis=2, initial=0.0)
+    floor = np.clip(np.maximum(lengths / HORIZON, needed), NOISE / 10, 1.0)
     shares = np.where((shares > NOISE) | (lengths > NOISE), np.maximum(shares, floor), 0.0)
     shares /= shares.sum(axis=1, keepdims=True)
     origins, pieces = np.nonzero(shares * ball.weights[:, None])
@@ -47,6 +52,7 @@ def pull_inside(
     starts = ball.samples[origins]
     for margin in (1e-15, 1e-12, 1e-9, 1e-6, 1e-3, 0.5):  # Far from zero, rounding undoes a small step.
         atoms = project(support, atoms)
+        atoms = np.where(support.contains(atoms)[:, None], atoms, starts)
         distance = power_mean(row_norms(atoms - starts, ball.norm), weights, ball.p)
         if distance <= ball.radius:
             return atoms

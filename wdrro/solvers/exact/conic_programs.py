@@ -8,7 +8,7 @@ import numpy as np
 from wdrro.model.arrays import Array
 from wdrro.model.result import Distribution
 from wdrro.model.task import Task
-from wdrro.solvers.convex.adversary import Plan
+from wdrro.solvers.convex.plan import Plan
 from wdrro.solvers.convex.backend import allowance, solve_program
 from wdrro.solvers.convex.blocks import column, row, scale_rows, support_multipliers, transport_conjugate
 from wdrro.solvers.core.best_decision import INFINITE_REGRET

@@ -1,15 +1,18 @@
 """The convex relaxation of the regret for losses without bilinear terms (Lemma 3 and Corollary 2)."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from wdrro.model.task import Answer, OutOfTime, Task
-from wdrro.solvers.convex.adversary import Plan, play, with_worst_cases
+from wdrro.model.task import Answer, Task
+from wdrro.solvers.convex.adversary import Game
+from wdrro.solvers.convex.limits import within_limits
+from wdrro.solvers.convex.plan import Plan
 from wdrro.solvers.convex.witnesses import regret_witnesses
-from wdrro.solvers.core.best_decision import INFINITE_REGRET
+from wdrro.solvers.core.cuts import cut_value
 from wdrro.solvers.core.sample_bounds import sample_regret
-from wdrro.solvers.core.scaling import Scaling
+from wdrro.solvers.core.scaling import Scaling, solve_scaled
 
 
 def relaxation(task: Task, *, witnesses: bool = True) -> Answer:
@@ -19,20 +22,25 @@ def relaxation(task: Task, *, witnesses: bool = True) -> Answer:
     beta. Its multipliers are the variables of Lemma 3, the decision among them. ``witnesses=False`` skips
     the search for real distributions, which leaves the lower bound at 0.
     """
-    scaling = Scaling.of(task)
-    return scaling.restore(_relaxed_regret(scaling.task, witnesses), regret=True)
-
-
-def _relaxed_regret(task: Task, witnesses: bool) -> Answer:
     if task.ball.radius == 0:
+        return solve_scaled(task, lambda scaling: sample_regret(scaling.task), regret=True)
+    method = within_limits(partial(_relaxed_regret, witnesses=witnesses), sample_regret, benchmarks=True)
+    return solve_scaled(task, method, regret=True)
+
+
+def _relaxed_regret(scaling: Scaling, witnesses: bool) -> Answer:
+    task = scaling.task
+    if task.ball.radius == 0:  # The support is one point.
         return sample_regret(task)
     plan = Plan(task)
     plan.subtract_relaxed_benchmark(np.zeros(task.problem.n_decisions), task.problem.decisions)
-    try:
-        answer = play(task, [plan], INFINITE_REGRET)
-    except OutOfTime:
-        return sample_regret(task)
+    answer = Game(task, [plan]).relaxed_answer(scaling)
+    if np.isinf(answer.upper_bound):  # Along an unbounded tie, no rounded multipliers balance.
+        answer = replace(
+            answer, upper_bound=sample_regret(replace(task, decision=answer.decision)).upper_bound
+        )
     if not witnesses:
-        return replace(answer, lower_bound=0.0)
+        return answer
     lower, cases = regret_witnesses(task, answer.decision, [plan.distribution()])
-    return replace(with_worst_cases(task, answer, lower, cases), timed_out=task.out_of_time())
+    value = max(answer.value, *(cut_value(task.problem, answer.decision, case) for case in cases))
+    return replace(answer, value=value, lower_bound=lower, worst_cases=cases, timed_out=task.out_of_time())

@@ -8,11 +8,12 @@ import numpy as np
 from wdrro.model.arrays import Array, IndexArray, row_norms
 from wdrro.model.result import Distribution
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron
-from wdrro.model.task import Task
-from wdrro.solvers.convex.adversary import Plan, play
-from wdrro.solvers.convex.blocks import Constraints, Values, norms_at_most
-from wdrro.solvers.core.best_decision import INFINITE_REGRET
+from wdrro.model.task import OutOfTime, Task
+from wdrro.solvers.convex.adversary import Game
+from wdrro.solvers.convex.blocks import Constraints, Values
+from wdrro.solvers.convex.plan import Plan
 from wdrro.solvers.core.geometry import intersect_box, without_redundant_rows
+from wdrro.solvers.core.scaling import Scaling
 
 # A center whose term exceeds the optimum by less than this share does not count as violated.
 VIOLATION = 1e-6
@@ -33,11 +34,16 @@ class CoverProgram:
     Distances count the bilinear ``axes`` only, in the original ``units``.
     """
 
-    def __init__(self, task: Task, axes: IndexArray, units: Array) -> None:
-        self.task, self.axes, self.units = task, axes, units[axes]
+    def __init__(self, scaling: Scaling, axes: IndexArray) -> None:
+        self._scaling, self.task, self.axes, self.units = (
+            scaling,
+            scaling.task,
+            axes,
+            scaling.decision_units[axes],
+        )
         self.centers: list[Array] = []
         self.recovered: list[Distribution] = []  # From the primal solution of the last solve.
-        self.margin = 0.0  # The largest allowance for solver error so far.
+        self.margin = 0.0  # The most that a proven bound has exceeded a solver's value so far.
         self._terms: dict[int, _Term] = {}
         self._binding: list[int] = []
         self._regions: dict[tuple[int, float], tuple[ConvexSet, ConvexSet]] = {}
@@ -81,6 +87,8 @@ class CoverProgram:
             for k, index in enumerate(active)
         ]
         decision, value = self._play(self.task, plans, [] if single else [cp.sum(masses) == 1])
+        if masses.value is None and not single:  # A later attempt ran out of time.
+            raise OutOfTime
         shares = np.ones(1) if single else np.asarray(masses.value)
         self._terms |= dict.fromkeys(active, _Term(decision, radius, value))
         self._binding = [index for index, share in zip(active, shares, strict=True) if share > 1e-5]
@@ -102,7 +110,7 @@ class CoverProgram:
         return value
 
     def _play(self, task: Task, plans: list[Plan], extra: Constraints) -> tuple[Array, float]:
-        answer = play(task, plans, INFINITE_REGRET, extra)
+        answer = Game(task, plans, extra).relaxed_answer(self._scaling)
         self.margin = max(self.margin, answer.upper_bound - answer.value)
         return answer.decision, answer.value
 
@@ -120,12 +128,12 @@ class CoverProgram:
             self._regions[index, radius] = offsets, without_redundant_rows(offsets)
         offsets, pruned = self._regions[index, radius]
         plan = Plan(task, mass)
-        shifts = plan.subtract_relaxed_benchmark(center, pruned)
+        plan.subtract_relaxed_benchmark(center, pruned)
         farthest = np.abs(offsets.outer_box()).max(axis=0)[self.axes] * self.units
         if np.isinf(farthest).any() or row_norms(farthest, norm) > radius * (1 + 1e-12):
             unit = self.units.max()
-            local = shifts[:, self.axes] @ np.diag(self.units / unit)
-            plan.constraints += norms_at_most(local, norm, radius / unit * plan.shares)
+            metric = np.eye(len(center))[:, self.axes] * (self.units / unit)
+            plan.keep_benchmarks_near(metric, NormBall(np.zeros(len(self.axes)), radius / unit, norm))
         return plan
 
     def _offsets(self, center: Array, radius: float) -> ConvexSet:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -15,12 +16,13 @@ from wdrro.model.sets import Polyhedron
 from wdrro.model.task import Answer, OutOfTime, Task
 from wdrro.solvers.convex.adversary import worst_distribution
 from wdrro.solvers.convex.best_case import best_distribution
+from wdrro.solvers.convex.limits import within_limits
 from wdrro.solvers.convex.witnesses import regret_witnesses
 from wdrro.solvers.core.best_decision import INFINITE_REGRET, best_decision
 from wdrro.solvers.core.geometry import extent, intersect_box, project
 from wdrro.solvers.core.repair import sample_distribution
 from wdrro.solvers.core.sample_bounds import sample_regret
-from wdrro.solvers.core.scaling import Scaling
+from wdrro.solvers.core.scaling import Scaling, solve_scaled
 from wdrro.solvers.relaxation.cover_program import CoverProgram
 from wdrro.solvers.relaxation.covering import covering_bound
 
@@ -52,50 +54,55 @@ def local_cover(
     ``L_D * rho * delta``, and is infinite for a radius that is not proved to cover. ``witnesses=False``
     skips the search for real distributions, which leaves the lower bound at 0.
     """
-    cover = LocalCover(task, centers, covering_radius)
-    cover.refine(refinements)
-    scaling = cover.scaling
-    if not cover.steps:
-        return scaling.restore(sample_regret(scaling.task), regret=True)
+    if isinstance(refinements, bool) or not isinstance(refinements, Integral) or refinements < 0:
+        raise InputError(f"refinements must be a whole number of at least 0, got {refinements!r}")
+    centers = None if centers is None else _checked_centers(task, centers)
+    if covering_radius is not None:
+        covering_radius = as_number(covering_radius, "covering_radius", minimum=0)
+    method = partial(
+        _cover, centers=centers, radius=covering_radius, refinements=refinements, witnesses=witnesses
+    )
+    return solve_scaled(
+        with_boxed_threshold(task), within_limits(method, sample_regret, benchmarks=True), regret=True
+    )
+
+
+def _cover(
+    scaling: Scaling, centers: Array | None, radius: float | None, refinements: int, witnesses: bool
+) -> Answer:
+    task, cover = scaling.task, LocalCover(scaling, centers, radius)
+    if not cover.refine(refinements):
+        return sample_regret(task)
     last = cover.steps[-1]
-    decision = scaling.to_scaled(last.decision)
-    answer = Answer(decision, 0.0, lower_bound=0.0)
+    decision, lower, cases = scaling.to_scaled(last.decision), 0.0, ()
     if witnesses:
-        lower, cases = regret_witnesses(scaling.task, decision, cover.extremes + cover.program.recovered)
-        answer = replace(answer, lower_bound=lower, worst_cases=cases)
-    answer = scaling.restore(answer, regret=True)
-    return replace(answer, value=last.value, upper_bound=last.upper_bound, timed_out=task.out_of_time())
+        lower, cases = regret_witnesses(task, decision, cover.extremes + cover.program.recovered)
+    value, upper = last.value / scaling.loss_unit, last.upper_bound / scaling.loss_unit
+    return Answer(decision, value, lower, upper, cases, task.out_of_time())
 
 
 class LocalCover:
-    """The sequence of programs that ``local_cover`` solves. ``problem`` has any CVaR threshold boxed."""
+    """The sequence of programs that ``local_cover`` solves, for a task with any CVaR threshold boxed."""
 
     def __init__(
-        self, task: Task, centers: ArrayLike | None = None, covering_radius: float | None = None
+        self, scaling: Scaling, centers: Array | None = None, covering_radius: float | None = None
     ) -> None:
-        given = None if centers is None else _checked_centers(task.problem, centers)
-        if covering_radius is not None:
-            covering_radius = as_number(covering_radius, "covering_radius", minimum=0)
-        self.given_radius = covering_radius
-        self.problem = _with_boxed_threshold(task)
-        self.scaling = Scaling.of(replace(task, problem=self.problem))
+        self.scaling, self.problem, self.given_radius = scaling, scaling.original.problem, covering_radius
         self.axes = np.flatnonzero(self.problem.D.any(axis=0))
-        self.program = CoverProgram(self.scaling.task, self.axes, self.scaling.decision_units)
+        self.program = CoverProgram(scaling, self.axes)
         self.steps: list[CoverStep] = []
         self.extremes: list[Distribution] = []  # The worst and best cases behind the latest centers.
         self._proven_radius = np.inf
-        if given is not None:
-            for center in project(self.problem.decisions, given):
-                self.program.add(self.scaling.to_scaled(center))
+        if centers is not None:
+            for center in project(scaling.task.problem.decisions, scaling.to_scaled(centers)):
+                self.program.add(center)
 
     def refine(self, refinements: int) -> list[CoverStep]:
         """Solve, then refine until no new center appears. At radius 0 there is no program to solve."""
-        if isinstance(refinements, bool) or not isinstance(refinements, Integral) or refinements < 0:
-            raise InputError(f"refinements must be a whole number of at least 0, got {refinements!r}")
         task, program = self.scaling.task, self.program
         if task.ball.radius == 0:
             return self.steps
-        lower, upper = extent(task.problem.decisions)
+        lower, upper = extent(self.problem.decisions)
         if self.given_radius is None and not np.isfinite(upper - lower)[self.axes].all():
             raise InputError(
                 "the local cover needs bounds on the decision variables that multiply the outcome; "
@@ -121,7 +128,7 @@ class LocalCover:
         task = self.scaling.task
         if task.out_of_time():
             raise OutOfTime
-        best = best_distribution(replace(task, decision=decision), interruptible=True).worst_cases[0]
+        best = best_distribution(replace(task, decision=decision)).worst_cases[0]
         self.extremes = [worst_distribution(task, decision, None), best]
         self.program.add(project(task.problem.decisions, decision[None])[0])
         for case in self.extremes:
@@ -141,17 +148,22 @@ class LocalCover:
         return decision
 
 
-def _with_boxed_threshold(task: Task) -> Problem:
+def with_boxed_threshold(task: Task) -> Task:
     problem = task.problem
     box = problem.decision_box(task.ball)
     if box is None or not isinstance(problem.decisions, Polyhedron):
-        return problem
+        return task
     decisions = intersect_box(problem.decisions, *box)
-    return Problem(problem.A, problem.B, problem.c, problem.D, decisions=decisions, support=problem.support)
+    return replace(
+        task,
+        problem=Problem(
+            problem.A, problem.B, problem.c, problem.D, decisions=decisions, support=problem.support
+        ),
+    )
 
 
-def _checked_centers(problem: Problem, centers: ArrayLike) -> Array:
-    rows = as_rows(centers, "centers")
+def _checked_centers(task: Task, centers: ArrayLike) -> Array:
+    problem, rows = task.problem, as_rows(centers, "centers")
     if rows.shape[1] == problem.threshold_axis:
         rows = np.column_stack([rows, np.zeros(len(rows))])  # A center's threshold plays no part.
     if rows.shape[1] != problem.n_decisions:
@@ -159,7 +171,7 @@ def _checked_centers(problem: Problem, centers: ArrayLike) -> Array:
             f"centers must have one row per center and {problem.n_decisions} column(s), "
             f"got shape {np.shape(centers)}"
         )
-    inside = problem.decisions.contains(rows, slack=1e-7 * np.abs(rows).max())
+    inside = problem.admits(task.ball, rows)
     if not inside.all():
         raise InputError(f"center {int(inside.argmin())} lies outside the decision set")
     return rows
