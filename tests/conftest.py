@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from wdrro.experiments.runner.local import ONE_THREAD
+from wdrro.experiments.runner.threads import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 
@@ -36,18 +36,13 @@ def pytest_runtest_setup(item):
 @pytest.fixture(scope="session")
 def smoke_results(tmp_path_factory):
     """Return a function that computes an experiment at toy size in this process, and reads it back."""
-    from wdrro.experiments.runner.cells import assemble, plain_rows
-    from wdrro.experiments.runner.settings import plan
-    from wdrro.experiments.store import Results, load_results, save_results
+    from tests.experiments import smoke
+    from wdrro.experiments.store import load_results, save_results
 
     @functools.cache
     def folder(name, *overrides):
-        (job,) = plan([f"experiment={name}", "profile=smoke", *overrides])
-        experiment, config = job.experiment, job.config
-        cells = [cell.function(config, **cell.arguments) for cell in experiment.cells(config)]
-        tables = assemble(experiment, config, [plain_rows(rows, experiment.tables) for rows in cells])
         path = tmp_path_factory.mktemp(name)
-        save_results(path, Results(tables, job.settings, {"experiment": name, "paper_settings": False}))
+        save_results(path, smoke.results(tmp_path_factory, name, *overrides))
         return path
 
     return lambda name, *overrides: load_results(folder(name, *overrides))

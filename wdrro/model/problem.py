@@ -135,6 +135,13 @@ class Problem:
         """Return a finite box that holds a best decision for every distribution in the ball, if known."""
         return None
 
+    def benchmark_hulls(self, ball: WassersteinBall) -> list[Array]:
+        """Return the vertices of polytopes that hold a best decision for every distribution, if known.
+
+        Their facets lie on sides of their own boxes or on rows of the decision set.
+        """
+        return []
+
     def retuned(self, decision: Array, points: Array, probabilities: Array) -> Array:
         """Return ``decision`` with the threshold, if it has one, that is best for a distribution."""
         return decision
