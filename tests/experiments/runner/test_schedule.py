@@ -4,7 +4,9 @@ import random
 import pytest
 
 from wdrro.experiments.runner import schedule
-from wdrro.experiments.runner.schedule import Progress, start_order
+from wdrro.experiments.runner.cells import Work
+from wdrro.experiments.runner.schedule import Progress, batches, start_order
+from wdrro.experiments.spec import Cell
 
 
 def ends(cells, workers):
@@ -30,6 +32,16 @@ def test_the_first_experiment_ends_first_and_a_long_last_cell_leaves_no_core_idl
 
 def test_one_worker_keeps_to_the_ranks():
     assert start_order({"late": (1, 99), "cheap": (0, 1), "dear": (0, 2)}, 1) == ["dear", "cheap", "late"]
+
+
+def test_one_cell_that_compiles_starts_early_and_timed_cells_end_alone():
+    cells = {"first": (0, 1, False), "plain": (1, 1, False), "dear": (2, 2, True), "cheap": (2, 1, True)}
+    works = {
+        key: Work(Cell(print, cost=cost), None, {}, compiled) for key, (_, cost, compiled) in cells.items()
+    }
+    works["clock"] = Work(Cell(print, timed=True), None, {}, False)
+    ranks = {key: rank for key, (rank, *_) in cells.items()} | {"clock": 0}
+    assert batches(works, ranks, 1) == [["first", "cheap", "plain", "dear"], ["clock"]]
 
 
 def test_the_estimate_goes_by_cost_and_learns_the_pace(monkeypatch):

@@ -1,6 +1,5 @@
 """The real command, in a copy of the repository that has gained the toy experiment."""
 
-import os
 import shutil
 import signal
 
@@ -48,47 +47,29 @@ def test_a_stopped_run_resumes_and_changed_code_starts_afresh(checkout):
     assert (root / "results/toy/draws.csv").read_text() == toy.expected_csv()
 
 
-def test_a_sweep_and_a_second_run_at_once_keep_all_their_results(checkout):
+def test_a_joblib_sweep_and_a_second_run_at_once_keep_all_their_results(checkout, monkeypatch):
     root = checkout.path
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")  # a console that cannot print the output folder
     (root / "wait-3").touch()
+    joblib = ("--multirun", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
     runs = [
-        checkout.start(*RUN, "--multirun", "experiment.scale=1,2,3"),
-        checkout.start(*RUN, "profile=smoke"),
+        checkout.start(*RUN, "output_dir=été", "experiment.scale=2,3", *joblib),
+        checkout.start(*RUN, "output_dir=été", "profile=smoke"),
     ]
-    toy.wait_until(lambda: len(toy.started(root)) == 2)
+    toy.wait_until(lambda: len(toy.started(root)) == 3)
     (root / "wait-3").unlink()
     for process in runs:
         output, _ = process.communicate(timeout=120)
         assert process.returncode == 0, output
-    assert (root / "results/toy/draws.csv").read_text() == toy.expected_csv()
-    others = {path.read_text() for path in root.glob("outputs/toy-*/results/toy/draws.csv")}
-    assert others == {toy.expected_csv(scale) for scale in (0.5, 2, 3)}
+    assert r"wrote \xe9t\xe9" in output
+    assert (root / "été/results/toy/draws.csv").read_text() == toy.expected_csv(0.5)
+    others = {path.read_text() for path in root.glob("été/toy-*/results/toy/draws.csv")}
+    assert others == {toy.expected_csv(2), toy.expected_csv(3)}
+    assert {note[3] for note in toy.diary(root)} == {1}
 
 
-def test_joblib_keeps_jobs_apart_and_an_ascii_console_fails_nothing(checkout, monkeypatch):
-    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
-    monkeypatch.setenv("OMP_NUM_THREADS", "2")
-    checkout.run(
-        *RUN,
-        "-m",
-        "experiment.scale=2,3",
-        "output_dir=été",
-        "hydra/launcher=joblib",
-        "hydra.launcher.n_jobs=2",
-    )
-    found = {path.read_text() for path in checkout.path.glob("été/toy-*/results/toy/draws.csv")}
-    assert found == {toy.expected_csv(2), toy.expected_csv(3)}
-    assert {note[3] for note in toy.diary(checkout.path)} == {1}
-
-
-def test_submitit_reports_a_failed_cell_and_a_refusal(checkout, monkeypatch):
-    root = checkout.path
-    (root / "fail-1").touch()
+def test_a_cell_that_fails_under_submitit_fails_the_command(checkout):
+    (checkout.path / "fail-1").touch()
     assert "draw(index=1) failed" in checkout.run(*RUN, "-m", "hydra/launcher=submitit_local", code=1)
-    assert len(list(root.glob(".wdrro-cache/cells/toy/*.json"))) == 3
-
-    for name in ("sbatch", "srun"):
-        (root / name).write_text("#!/bin/sh\necho 'invalid partition' >&2; exit 1\n")
-        (root / name).chmod(0o755)
-    monkeypatch.setenv("PATH", str(root), prepend=os.pathsep)
-    assert "error: invalid partition" in checkout.run(*RUN, "-m", "hydra/launcher=submitit_slurm", code=2)
+    assert len(list(checkout.path.glob(".wdrro-cache/cells/toy/*.json"))) == 3

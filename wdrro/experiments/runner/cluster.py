@@ -21,10 +21,8 @@ class DaskPool:
 
     def __init__(self, config: DaskConfig | SlurmConfig, local_workers: int) -> None:
         self._distributed = _optional("distributed")
-        log = logging.getLogger("distributed")
-        log.setLevel(
-            log.level or logging.WARNING
-        )  # it would follow Hydra's level, and report every connection
+        if not logging.getLogger().isEnabledFor(logging.DEBUG):  # it reports every connection to Hydra's log
+            logging.getLogger("distributed").setLevel(logging.WARNING)
         self._check_workers: Callable[[], None] = lambda: None
         with contextlib.ExitStack() as stack:
             if isinstance(config, SlurmConfig):

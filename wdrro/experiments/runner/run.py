@@ -15,7 +15,7 @@ from wdrro.experiments.runner.cells import Outcome, Work, assemble, failure
 from wdrro.experiments.runner.cluster import DaskPool
 from wdrro.experiments.runner.folders import reserve
 from wdrro.experiments.runner.local import LocalPool
-from wdrro.experiments.runner.schedule import Progress, start_order
+from wdrro.experiments.runner.schedule import Progress, batches
 from wdrro.experiments.runner.schema import LocalConfig, SlurmConfig
 from wdrro.experiments.runner.settings import ExperimentRun
 from wdrro.experiments.store import Results, save_results, write_atomically
@@ -88,16 +88,10 @@ def _compute(
     """Yield the outcomes of the untimed cells, computed side by side, and then of each timed cell alone."""
     asked = run.executor.jobs if isinstance(run.executor, SlurmConfig) else run.workers or _cores()
     workers = min(asked, len(works))
-    untimed = {path: (ranks[path], work.cell.cost) for path, work in works.items() if not work.cell.timed}
-    if compiled := [path for path in untimed if works[path].compiled]:
-        # One such cell follows the first experiment, so that the other workers have work while it compiles.
-        scout = min(compiled, key=untimed.__getitem__)
-        untimed[scout] = (min(ranks[scout], 0.5), works[scout].cell.cost)
-    batches = [start_order(untimed, workers), *([path] for path in works if path not in untimed)]
     seconds = {path: work.cell.cost / (1 if work.cell.timed else workers) for path, work in works.items()}
     pool = LocalPool(workers) if isinstance(run.executor, LocalConfig) else DaskPool(run.executor, workers)
     with contextlib.closing(pool), contextlib.closing(Progress(seconds)) as progress:
-        for index, batch in enumerate(batches):
+        for index, batch in enumerate(batches(works, ranks, workers)):
             if index:
                 before_timing()
             for path, outcome in pool.map({path: works[path] for path in batch}):

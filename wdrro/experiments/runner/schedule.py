@@ -7,10 +7,22 @@ from typing import TypeVar
 
 from tqdm import tqdm
 
+from wdrro.experiments.runner.cells import Work
+
 Key = TypeVar("Key", bound=Hashable)
 
 _MARGIN = 1.5  # a cell may take this many times its cost, relative to the others, and not end last
 _TRUST = 10.0  # seconds for which the estimate leans on the guesses, before the measured pace takes over
+
+
+def batches(works: Mapping[Key, Work], ranks: Mapping[Key, float], workers: int) -> list[list[Key]]:
+    """Return the untimed cells in the order in which they start, and then each timed cell alone."""
+    untimed = {key: (ranks[key], work.cell.cost) for key, work in works.items() if not work.cell.timed}
+    if compiled := [key for key in untimed if works[key].compiled]:
+        # One such cell follows the first experiment, so that the other workers have work while it compiles.
+        scout = min(compiled, key=untimed.__getitem__)
+        untimed[scout] = (min(ranks[scout], 0.5), works[scout].cell.cost)
+    return [start_order(untimed, workers), *([key] for key in works if key not in untimed)]
 
 
 def start_order(cells: Mapping[Key, tuple[float, float]], workers: int) -> list[Key]:
