@@ -1,9 +1,13 @@
+from argparse import Namespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import wdrro
 from wdrro.cli import portfolio
+from wdrro.cli.portfolio.output import print_portfolios
+from wdrro.cli.portfolio.study import Portfolio
 
 RETURNS = pd.DataFrame(
     np.random.RandomState(0).normal([0.02, 0.01], [0.06, 0.02], (24, 2)).round(4), columns=["A", "$\\nomath$"]
@@ -63,6 +67,51 @@ def test_table_rounds_its_bounds_outwards(command, path):
     assert np.all((upper >= frame.regret_upper) & (frame.regret_upper > upper - 1e-6))
 
 
+@pytest.fixture
+def table(capsys):
+    def show(*bounds, status="optimal", radii=(0.01, 0.01, 0.01)):
+        portfolios = {
+            policy: Portfolio(radius, np.ones(1), 0.0, 0.0, *pair, status)
+            for policy, radius, pair in zip(("ERM", "DRO", "DRRO"), radii, bounds, strict=True)
+        }
+        print_portfolios(
+            ["cash"], portfolios, 9, Namespace(tol=0.01, alpha=0.8, risk_aversion=1, nested=False)
+        )
+        return capsys.readouterr().out
+
+    return show
+
+
+@pytest.mark.parametrize("size", [1e-8, 3.3e-6, 1.2345e-4, 0.5])
+def test_bounds_called_optimal_meet_as_printed(table, size):
+    out = table(*[(0.9901 * size, size)] * 3)
+    lower, upper = (float(line.split()[-1][:-1]) / 100 for line in out.splitlines() if "regret at " in line)
+    assert 0.99 * upper * (1 - 1e-12) <= lower <= 0.9901 * size
+    assert size <= upper * (1 + 1e-12)
+    assert "they meet within 1%." in out
+
+
+def test_the_footer_owns_up_to_a_gap_next_to_zero(table):
+    assert "or within 0.0001 percentage points" in table((0, 1e-12), (0.01, 0.01), (0, 1e-12))
+
+
+def test_the_footer_claims_only_what_the_bounds_show(table):
+    assert "show that DRRO has less regret than ERM and DRO." in table((3, 3), (4, 4), (2, 2))
+    assert "than DRO, but not that it has less than ERM" in table((2, 2), (4, 4), (2, 2))
+    out = table((1, 3), (1, np.inf), (1, 2), status="bounded")
+    assert "do not show that DRRO has less regret than ERM or DRO" in out
+    assert "best portfolio found" in out
+    assert "optimal" not in out
+    assert "unknown" in out
+    assert "less regret than ERM.\nEach policy" in table((3, 3), (4, 4), (2, 2), radii=(1, 2, 1))
+
+
+def test_the_cap_binds_every_asset_but_cash(command, path):
+    frame = command("portfolio", path, "--radius 0.002 --max-weight 0.3 --format csv").frame
+    assert frame.weight[frame.asset != "cash"].max() <= 0.3
+    assert list(frame.weight[:3]) == pytest.approx([0.3, 0.3, 0.4])
+
+
 def test_automatic_radius_and_plot(command, path, tmp_path):
     plot = tmp_path / "weights.svg"
     outcome = command("portfolio", path, f"--radius auto --format csv --plot {plot}")
@@ -96,6 +145,8 @@ def test_all_in_cash_is_explained(command, path):
         ("--alpha 80", "alpha must lie strictly between 0 and 1"),
         ("--prices --percent", "not allowed with"),
         ("--fully-invested --riskless-return 0.01", "not allowed with"),
+        ("--max-weight 25", "0.25 means 25%"),
+        ("--max-weight 0.4 --fully-invested", "2 asset(s) hold at most 80%"),
         ("--time-limit -1", "--time-limit: must not be negative"),
     ],
 )

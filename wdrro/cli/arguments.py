@@ -11,6 +11,7 @@ from wdrro.cli.reading import KeepLast, add_file_flags
 from wdrro.model.errors import InputError
 
 PLOT_FORMATS = ("png", "pdf", "svg")
+DEFAULT_SECONDS = 120.0
 
 _NEWSVENDOR = """\
 Order quantities from a history of demand, with one row per period and one column per item.
@@ -18,13 +19,15 @@ ERM does best on the history, DRO has the best worst case, and DRRO has the leas
 _NEWSVENDOR_EXAMPLES = """\
 examples:
   wdrro newsvendor sales.csv --column steak --cost 4 --price 10 --radius 2
-  wdrro newsvendor sales.xlsx --cost 4 --price 10 --radius auto --format csv --plot orders.png"""
+  wdrro newsvendor sales.xlsx --cost 4 --price 10 --radius auto --by weekday --plot orders.png
+  wdrro newsvendor sales.csv --items prices.csv --budget 450 --integer --radius 2 --format csv"""
 _PORTFOLIO = """\
 Long-only mean-CVaR weights from a history of returns or prices, with one row per period and one column
 per asset. ERM does best on the history, DRO has the best worst case, and DRRO seeks the least regret."""
 _PORTFOLIO_EXAMPLES = """\
 examples:
   wdrro portfolio returns.csv --radius 0.01
+  wdrro portfolio returns.csv --radius 0.01 --max-weight 0.25 --nested
   wdrro portfolio prices.xlsx --prices --fully-invested --radius auto --time-limit 300"""
 
 
@@ -33,6 +36,12 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that works today would break when a flag is added.
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
         self.register("action", None, KeepLast)
+
+    def parse_args(self, *given: Any, **named: Any) -> Any:
+        arguments = super().parse_args(*given, **named)
+        if arguments.command == "newsvendor" and (mistake := _mistake_in_prices(arguments)):
+            raise InputError(f"{mistake} (see wdrro newsvendor --help)")
+        return arguments
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
@@ -51,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
         commands.add_parser(
             "newsvendor",
             help="order quantities from a file of demand",
-            usage="%(prog)s FILE... --cost C --price S --radius R [options]",
+            usage="%(prog)s FILE... (--cost C --price S | --items FILE) --radius R [options]",
             description=_NEWSVENDOR,
             epilog=_NEWSVENDOR_EXAMPLES,
         )
@@ -73,8 +82,8 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_newsvendor(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("prices and caps, the same for every item").add_argument
     amount = _number(minimum=0)
-    add("--cost", type=amount, required=True, metavar="C", help="what a unit costs to order")
-    add("--price", type=amount, required=True, metavar="S", help="what a unit sells for")
+    add("--cost", type=amount, metavar="C", help="what a unit costs to order")
+    add("--price", type=amount, metavar="S", help="what a unit sells for")
     add("--salvage", type=_number(), default=0.0, metavar="V", help="what a leftover fetches (default 0)")
     add(
         "--shortage-penalty",
@@ -86,9 +95,41 @@ def _add_newsvendor(parser: argparse.ArgumentParser) -> None:
     cap = _number(minimum=0, allow_infinite=True)
     add("--max-order", type=cap, default=math.inf, metavar="Q", help="the largest possible order")
     add("--max-demand", type=cap, default=math.inf, metavar="D", help="the largest possible demand")
+
+    add = parser.add_argument_group("the order").add_argument
+    add(
+        "--items",
+        metavar="FILE",
+        help="a table of each item's own prices: item, cost, price, and optionally salvage, "
+        "shortage_penalty, max_order, usage",
+    )
+    add(
+        "--budget",
+        type=amount,
+        metavar="B",
+        help="the most that a period's order may cost, or may take in units of 'usage'",
+    )
+    add("--integer", action="store_true", help="order whole units")
+    add(
+        "--by",
+        type=_name,
+        metavar="{weekday,COLUMN}",
+        help="an order for each weekday, or for each value in a column",
+    )
     _add_ball(parser, unit="in units of demand", order=2)
     _add_output(parser)
     add_file_flags(parser, demand=True)
+
+
+def _mistake_in_prices(arguments: argparse.Namespace) -> str | None:
+    flags = {"--cost": arguments.cost, "--price": arguments.price}
+    given = [flag for flag, value in flags.items() if value is not None]
+    if arguments.items is None:
+        missing = ", ".join(flag for flag in flags if flag not in given)
+        return f"the following arguments are required: {missing}; or else --items FILE" if missing else None
+    if arguments.items == "-" and "-" in arguments.files:
+        return "standard input can hold the demand or --items, but not both"
+    return f"--items gives each item its cost and price, so omit {' and '.join(given)}" if given else None
 
 
 def _add_portfolio(parser: argparse.ArgumentParser) -> None:
@@ -105,6 +146,13 @@ def _add_portfolio(parser: argparse.ArgumentParser) -> None:
     add = model.add_argument
     add("--alpha", type=_number(), default=0.8, metavar="A", help="CVaR level (default 0.8: the worst 20%%)")
     add("--risk-aversion", type=_number(minimum=0), default=0.1, metavar="W", help="(default 0.1)")
+    add("--max-weight", type=_share, metavar="M", help="the largest share of one asset, such as 0.25")
+    add(
+        "--nested",
+        action="store_true",
+        help="minimize and report the regret in mean-CVaR itself (default: the paper's, which also charges "
+        "for fixing the CVaR's threshold in advance)",
+    )
     add = model.add_mutually_exclusive_group().add_argument
     add(
         "--riskless-return", type=_number(minimum=-1), default=0.0, metavar="F", help="per period (default 0)"
@@ -119,9 +167,9 @@ def _add_portfolio(parser: argparse.ArgumentParser) -> None:
     add(
         "--time-limit",
         type=seconds,
-        default=120.0,
         metavar="SECONDS",
-        help="for the whole command (default 120)",
+        help="for the whole command, which searches until the bounds meet or the time is up "
+        f"(default: a fixed amount of work, for at most {DEFAULT_SECONDS:g})",
     )
     add("--tol", type=_number(minimum=1e-9), default=0.01, metavar="GAP", help="relative gap (default 0.01)")
     _add_output(parser)
@@ -145,7 +193,7 @@ def _add_ball(parser: argparse.ArgumentParser, *, unit: str, order: float) -> An
 def _add_output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=("table", "csv"), default="table", help="of standard output (default table)")
-    add("--plot", type=_plot_path, metavar="FILE", help="draw decision and regret by radius (png, pdf, svg)")
+    add("--plot", type=_plot_path, metavar="FILE", help="draw the decision and its regret (png, pdf, svg)")
 
 
 def _number(minimum: float = -math.inf, *, allow_infinite: bool = False) -> Callable[[str], float]:
@@ -167,6 +215,18 @@ def _number(minimum: float = -math.inf, *, allow_infinite: bool = False) -> Call
 def _radius(text: str) -> float | None:
     """Return the radius, or None for ``auto``."""
     return None if text.casefold() == "auto" else _number(minimum=0)(text)
+
+
+def _share(text: str) -> float:
+    if not 0 < (share := _number()(text)) <= 1:
+        raise argparse.ArgumentTypeError(f"must be above 0 and at most 1 (0.25 means 25%), got {text}")
+    return share
+
+
+def _name(text: str) -> str:
+    if not text.strip():
+        raise argparse.ArgumentTypeError("must be 'weekday' or the name of a column")
+    return text
 
 
 def _plot_path(text: str) -> Path:

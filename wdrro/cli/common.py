@@ -1,13 +1,11 @@
 """What the two decision commands share: the notices, and the policies with their radii."""
 
 from argparse import Namespace
-from typing import Any
 
 from wdrro.cli.console import notice
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
-from wdrro.model.problem import Problem
-from wdrro.radius import MIN_SAMPLES, choose_radius
+from wdrro.radius import MIN_SAMPLES
 from wdrro.tables import History
 
 CRITERIA = {"ERM": "expected", "DRO": "worst_case", "DRRO": "regret"}
@@ -22,13 +20,6 @@ def announce(history: History, arguments: Namespace) -> None:
         )
     for message in history.notices:
         notice(message)
-
-
-def validated_radius(problem: Problem, samples: Array, policy: str, label: str, **options: Any) -> float:
-    """Choose the radius of one policy, and tell the user."""
-    choice = choose_radius(problem, samples, criterion=CRITERIA[policy], **options)
-    notice(f"{label}: {choice}")
-    return choice.radius
 
 
 def plot_range(radii: dict[str, float], samples: Array, share_of_spread: float) -> float:

@@ -1,0 +1,141 @@
+"""The solves of one portfolio command, and how they share its time."""
+
+import time
+from argparse import Namespace
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import wdrro
+from wdrro.cli.arguments import DEFAULT_SECONDS
+from wdrro.cli.common import CRITERIA
+from wdrro.cli.console import notice
+from wdrro.model import clock
+from wdrro.model.arrays import Array
+from wdrro.model.errors import NumericalError
+
+# A regret solve takes seconds, so validation and plot make do with few of them, and loose ones.
+_VALIDATION = {"radii": 4, "folds": 3}
+_LOOSE_TOL = 0.05
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """A policy's ``weights`` with cash last, how they did on the history, and their regret at ``radius``."""
+
+    radius: float
+    weights: Array
+    expected_return: float
+    cvar: float
+    regret_lower: float
+    regret_upper: float
+    status: str
+
+
+class Study:
+    """Only the printed portfolios use up a limit that the user gave. For all other solves it is a cap."""
+
+    def __init__(self, returns: Array, arguments: Namespace) -> None:
+        self.returns, self.arguments = returns, arguments
+        self.problem = wdrro.mean_cvar(
+            returns.shape[1],
+            alpha=arguments.alpha,
+            risk_aversion=arguments.risk_aversion,
+            riskless_return=None if arguments.fully_invested else arguments.riskless_return,
+            max_weight=arguments.max_weight,
+        )
+        self._regret = "nested_regret" if arguments.nested else "regret"
+        self._loose = {"tol": max(arguments.tol, _LOOSE_TOL)}
+        limit = DEFAULT_SECONDS if arguments.time_limit is None else arguments.time_limit
+        self._deadline = clock.now() + limit - (time.monotonic() - arguments.started)
+
+    def seconds_left(self) -> float:
+        return _until(self._deadline)
+
+    def radii(self) -> dict[str, float]:
+        """Return the radius of each policy, spending at most half of the time on validation."""
+        if self.arguments.radius is not None:
+            return dict.fromkeys(CRITERIA, self.arguments.radius)
+        radii = {}
+        settings: dict[str, Any]
+        for policy, share, settings in (
+            ("DRO", 0.15, {"criterion": CRITERIA["DRO"], "tol": self._loose["tol"]}),
+            ("DRRO", 0.4, {"criterion": self._regret, **self._loose}),
+        ):
+            choice = wdrro.choose_radius(
+                self.problem,
+                self.returns,
+                p=self.arguments.p,
+                norm=self.arguments.norm,
+                time_limit=share * self.seconds_left(),
+                **settings | _VALIDATION,
+            )
+            notice(f"{policy}: {choice}")
+            radii[policy] = choice.radius
+        return radii | {"ERM": radii["DRRO"]}
+
+    def final_portfolios(self, radii: dict[str, float]) -> dict[str, Portfolio]:
+        """Return each policy's portfolio, leaving half of the time to a plot."""
+        effort = {"tol": self.arguments.tol}
+        return self._portfolios(radii, 0.5 if self.arguments.plot else 1.0, effort)
+
+    def rough_portfolios(self, radius: float, share: float) -> dict[str, Portfolio]:
+        """Return each policy's portfolio for a plot, within ``share`` of the time that is left."""
+        return self._portfolios(dict.fromkeys(CRITERIA, radius), share, self._loose)
+
+    def _portfolios(
+        self, radii: dict[str, float], share: float, effort: dict[str, Any]
+    ) -> dict[str, Portfolio]:
+        end = clock.now() + share * self.seconds_left()
+        p, norm = self.arguments.p, self.arguments.norm
+        balls = {policy: wdrro.WassersteinBall(self.returns, radii[policy], p, norm) for policy in CRITERIA}
+        rivals = {
+            policy: wdrro.solve(
+                self.problem, balls[policy], criterion=CRITERIA[policy], time_limit=_until(end) / 2
+            )
+            for policy in ("ERM", "DRO")
+        }
+        settings = {"criterion": self._regret, **effort}
+        least = wdrro.solve(self.problem, balls["DRRO"], time_limit=0.6 * _until(end), **settings)
+        regrets = {"DRRO": least}
+        for policy, part in (("ERM", 0.5), ("DRO", 1.0)):
+            ball, decision = balls[policy], rivals[policy].decision
+            regret = wdrro.evaluate(self.problem, ball, decision, time_limit=part * _until(end), **settings)
+            if radii[policy] >= radii["DRRO"]:
+                regret = _at_least(regret, least, effort["tol"], self.problem.loss_scale(ball, decision))
+            if rivals[policy].status == "time_limit":
+                notice(f"{policy} ran out of time at radius {radii[policy]:.4g}; its weights are a stand-in")
+                regret = replace(regret, status="time_limit")
+            regrets[policy] = regret
+        return {policy: self._describe(regrets[policy], balls[policy]) for policy in CRITERIA}
+
+    def _describe(self, regret: wdrro.Result, ball: wdrro.WassersteinBall) -> Portfolio:
+        risky = regret.decision[:-1]
+        losses = self.problem.portfolio_losses(risky, self.returns)
+        threshold = self.problem.with_best_threshold(risky, self.returns, ball.weights)[-1]
+        cvar = threshold + np.maximum(losses - threshold, 0).mean() / (1 - self.problem.alpha)
+        weights = np.append(risky, 1 - risky.sum())
+        weights[weights < 1e-7] = 0.0  # the solver's rounding
+        weights /= weights.sum()
+        weights[:-1] = np.minimum(weights[:-1], self.arguments.max_weight or 1.0)
+        bounds = regret.lower_bound, regret.upper_bound
+        return Portfolio(ball.radius, weights, -float(losses.mean()), float(cvar), *bounds, regret.status)
+
+
+def _at_least(regret: wdrro.Result, least: wdrro.Result, tol: float, scale: float) -> wdrro.Result:
+    """Raise the lower bound on a portfolio's regret to that on the least regret."""
+    upper = regret.upper_bound
+    if least.lower_bound > upper + 1e-5 * scale:
+        raise NumericalError(
+            f"the bounds contradict each other: every portfolio has a regret of at least "
+            f"{least.lower_bound:.9g}, but one has at most {upper:.9g}"
+        )
+    lower = min(max(regret.lower_bound, least.lower_bound), upper)
+    return replace(
+        regret, lower_bound=lower, status="optimal" if lower >= (1 - tol) * upper else regret.status
+    )
+
+
+def _until(moment: float) -> float:
+    return max(moment - clock.now(), 0.0)
