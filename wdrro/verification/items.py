@@ -191,14 +191,17 @@ def _mixture_bound(problem: MultiItemNewsvendor, cuts: list[_Cut]) -> float:
     # One column at a time, keeping only its distinct atoms: the pool of all columns would be large.
     tables = []
     for item in range(problem.n_outcomes):
-        atoms, ranks = np.unique(
-            np.concatenate([cut.case.atoms[:, item] for cut in cuts]), return_inverse=True
-        )
-        below = np.cumsum(np.bincount(ranks, weights))
+        atoms, masses = np.concatenate([cut.case.atoms[:, item] for cut in cuts]), weights
+        if problem.integer:  # a whole order sells as much if each demand is divided between its neighbours
+            masses = np.concatenate([weights * (1 - atoms % 1), weights * (atoms % 1)])
+            atoms = np.concatenate([np.floor(atoms), np.ceil(atoms)])
+        atoms, ranks = np.unique(atoms, return_inverse=True)
+        below = np.cumsum(np.bincount(ranks, masses))
         slopes = total[item] * np.append(0.0, below / below[-1]) - problem.underage[item]
         slopes[-1] = problem.overage[item]
         tables.append((slopes, np.concatenate([[0.0], atoms, [np.inf]])))
     caps = problem.decisions.outer_box()[1]
+    caps = np.floor(caps * (1 + 1e-13)) if problem.integer else caps
 
     def orders_at(price: float) -> Array:
         best = [

@@ -21,7 +21,7 @@ class Adversary(ABC):
 
     def __init__(self, shop: Shop, allowance: Allowance, has_benchmark: bool) -> None:
         self.shop, self.allowance, self.has_benchmark = shop, allowance, has_benchmark
-        self.box = np.stack([np.zeros(shop.size), shop.caps if has_benchmark else np.zeros(shop.size)])
+        self.box = shop.box if has_benchmark else np.zeros((2, shop.size))
         self.budget = shop.budget if has_benchmark else 0.0
         self.typical: Prices = (0.0, shop.typical_budget_price() if has_benchmark else 0.0)
         critical = (shop.total_cost[:, None] * shop.below[:, 1:] < shop.underage[:, None]).sum(axis=1)
@@ -56,7 +56,7 @@ class Adversary(ABC):
         slopes = shop.total_cost[:, None] * masses - shop.underage[:, None]
         indices, rises, ends = envelopes(slopes, lines[0])
         ends += centers[:, None]
-        order, price = spend(rises, ends, np.stack([0 * centers, shop.caps]), shop.usage, shop.budget)
+        order, price = spend(rises, ends, shop.box, shop.usage, shop.budget)
         wanted = -price * shop.usage
         first, last = (ends < order[:, None]).sum(axis=1), (ends <= order[:, None]).sum(axis=1)
         falling = (rises < wanted[:, None]).sum(axis=1)

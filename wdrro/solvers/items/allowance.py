@@ -8,9 +8,10 @@ from wdrro.model.scale import allowed_gap
 from wdrro.model.task import OutOfTime, Task
 from wdrro.solvers.core.progress import Progress
 
-# Work is counted, not timed, so that results repeat. A unit is about a microsecond.
-_FEW_ITEMS = 12
-_WORK_FOR_FEW, _WORK_FOR_MANY = 4e6, 4e5
+# Work is counted, not timed, so that results repeat. A unit is about a microsecond. Branching closes the
+# gap of a few items; for many it gains little, and is worth the long allowance only while the gap is wide.
+_SHORT, _LONG = 3e5, 4e6
+_FEW_ITEMS, _WIDE = 12, 2e-3
 
 
 @dataclass
@@ -22,22 +23,24 @@ class Allowance:
     is_limited: bool
     progress: Progress
     work: float = 0.0
-    limit: float = np.inf
+    _start: float = np.inf
+    _is_wide: bool = True
 
-    def start_counting(self, always: bool = False) -> None:
-        """Limit the work from here on. Branching closes the gap of a few items, and gains little for many."""
-        if self.is_limited or always:
-            few = self.task.problem.n_decisions <= _FEW_ITEMS
-            self.limit = min(self.limit, self.work + (_WORK_FOR_FEW if few else _WORK_FOR_MANY))
+    def start_counting(self) -> None:
+        """Limit the work from here on, if it is limited at all."""
+        if self.is_limited:
+            self._start = min(self._start, self.work)
 
     def is_spent(self) -> bool:
-        return self.work >= self.limit or self.task.out_of_time()
+        is_long = self._is_wide or self.task.problem.n_decisions <= _FEW_ITEMS
+        return self.work - self._start >= (_LONG if is_long else _SHORT) or self.task.out_of_time()
 
     def check_time(self) -> None:
         if self.task.out_of_time():
             raise OutOfTime
 
     def report(self, lower: float, upper: float) -> None:
+        self._is_wide = not upper - lower <= _WIDE * abs(lower) < np.inf
         self.progress.report(lower, upper)
 
     def item_precision(self) -> tuple[float, float]:

@@ -110,10 +110,7 @@ class BenchmarkTree:
             scores += rates * fractions
         item = int(scores.argmax())
         low, high = box[:, item]
-        cut = min(np.floor(mean[item]), high - 1) if shop.whole else mean[item]
-        if not (scores[item] > 0 and (low < high if shop.whole else low < cut < high)):
+        if not (scores[item] > 0 and (low < high if shop.whole else low < mean[item] < high)):
             return []
-        lower, upper = box.copy(), box.copy()
-        lower[1, item], upper[0, item] = cut, cut + shop.whole
-        halves = [lower, upper] if weights @ (benchmarks[:, item] <= cut) >= 0.5 else [upper, lower]
-        return [half for half in halves if shop.usage @ half[0] <= shop.budget]
+        halves = shop.halves(box, item, mean[item])
+        return halves if weights @ (benchmarks[:, item] <= mean[item]) >= 0.5 else halves[::-1]

@@ -11,7 +11,7 @@ from wdrro.problems.multi_item import MultiItemNewsvendor
 from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.items import minimax, optimist
 from wdrro.solvers.items.allowance import Allowance
-from wdrro.solvers.items.orders import best_orders
+from wdrro.solvers.items.orders import sample_orders
 from wdrro.solvers.items.own_balls import OwnRegret, OwnWorstCase
 from wdrro.solvers.items.separate import separately
 from wdrro.solvers.items.shared_ball import SharedRegret, SharedWorstCase
@@ -63,7 +63,7 @@ def _may_be_slack(shop: Shop, criterion: str) -> bool:
     """A budget that binds the best orders for the samples binds the regret's benchmark."""
     if criterion != "regret" or shop.size == 1 or np.isinf(shop.caps).any():
         return True
-    return best_orders(shop, shop.demands, shop.weights)[1] == 0
+    return sample_orders(shop)[1] == 0
 
 
 def _regret_under_samples(shop: Shop, allowance: Allowance) -> Answer:

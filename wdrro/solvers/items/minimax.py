@@ -1,7 +1,8 @@
 """Bound the regret or the worst expected loss from both sides, and choose the orders."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from wdrro.model.task import Answer, OutOfTime
 from wdrro.solvers.core.linear import NoOptimum
 from wdrro.solvers.items.adversary import Adversary
 from wdrro.solvers.items.branching import BenchmarkTree
-from wdrro.solvers.items.orders import best_orders, feasible
+from wdrro.solvers.items.orders import feasible, sample_orders
 from wdrro.solvers.items.prices import TRANSPORT, Mixture, Prices
 from wdrro.solvers.items.rounding import balanced_scenarios
-from wdrro.solvers.items.scenarios import Scenario, distribution, pooled_minimum
+from wdrro.solvers.items.scenarios import Proof, Scenario, distribution, pooled_minimum
 from wdrro.solvers.items.trials import Trials
 
 _MAX_ATOMS = 6e7  # numbers in all the worst cases of one answer
@@ -28,7 +29,8 @@ class _Bounds:
     order: Array
     lower: float
     upper: float
-    proof: list[tuple[float, Scenario]]
+    proof: Proof
+    cuts: int = 0
 
 
 def evaluate(adversary: Adversary, order: Array) -> Answer:
@@ -56,19 +58,19 @@ def evaluate(adversary: Adversary, order: Array) -> Answer:
     for stalls in _until_met(adversary, bounds):
         tree.lower_to(goal, 0.1 ** (stalls + 1) * (goal() - bounds.lower), respond, offer)
         bounds.upper = min(bounds.upper, tree.bound)
-    return _answer(adversary, bounds, bounds.proof)
+    return _answer(adversary, bounds)
 
 
 def minimize(adversary: Adversary) -> Answer:
     """Solve the priced relaxation, round its adversary, and close what gap is left by cutting planes."""
     shop, allowance = adversary.shop, adversary.allowance
     task = allowance.task
-    bounds = _first_bounds(adversary, feasible(shop, best_orders(shop, shop.demands, shop.weights)[0]))
+    bounds = _first_bounds(adversary, feasible(shop, sample_orders(shop)[0]))
     try:
         allowance.task = task.with_share_of_time(0.6)
         mixture = adversary.relax()
     except OutOfTime:
-        return _answer(adversary, bounds, bounds.proof)
+        return _answer(adversary, bounds)
     finally:
         allowance.task = task
     tree = _tree(adversary, mixture.best.prices)
@@ -76,64 +78,54 @@ def minimize(adversary: Adversary) -> Answer:
     if upper < bounds.upper:
         bounds.order, bounds.upper = order, upper
     first = _rounded(adversary, mixture)
-    shares = np.array([share for share, _ in first])
-    if (lower := pooled_minimum(shop, [found for _, found in first], shares / shares.sum())) > bounds.lower:
+    if first and (lower := pooled_minimum(shop, first, shop.box)[0]) > bounds.lower:
         bounds.lower, bounds.proof = lower, first
-    known = [found for _, found in first]
+    trials = Trials(shop, allowance, bounds.lower, bounds.proof)
+    for _, found in first:
+        trials.add(found)
     allowance.start_counting()
     # A linear program that fails leaves the bounds as they are.
     with suppress(OutOfTime, NumericalError, NoOptimum):
-        _cut(adversary, bounds, tree, known)
-    return _answer(adversary, bounds, [(0.0, found) for found in known])
+        for stalls in _until_met(adversary, bounds):
+            _try_an_order(adversary, bounds, trials, tree, 0.1 ** (stalls + 1))
+    bounds.lower, bounds.proof = trials.lower, trials.proof
+    return _answer(adversary, bounds, trials.scenarios)
 
 
-def _cut(adversary: Adversary, bounds: _Bounds, tree: BenchmarkTree, known: list[Scenario]) -> None:
-    """A level method: each trial order is either cut off by a scenario, or halves the gap."""
-    allowance, trials = adversary.allowance, None
-    for stalls in _until_met(adversary, bounds, known):
-        gap, allowed = bounds.upper - bounds.lower, allowance.gap(min(abs(bounds.lower), abs(bounds.upper)))
-        if trials is None:
-            trials = Trials(adversary.shop, allowance, bounds.order, bounds.upper, gap)
-        for found in known[len(trials.scenarios) :]:
+def _try_an_order(
+    adversary: Adversary, bounds: _Bounds, trials: Trials, tree: BenchmarkTree, accuracy: float
+) -> None:
+    """One step of a level method: the trial order is cut off by a scenario, or it narrows the gap."""
+    gap = bounds.upper - bounds.lower
+    goal = bounds.lower + max(0.6 * gap, adversary.allowance.gap(min(abs(bounds.lower), abs(bounds.upper))))
+    level = bounds.lower + 0.3 * gap
+    order = trials.propose(bounds.order, level, gap)
+    bounds.lower = trials.lower
+    if order is None:
+        return
+    wanted = bounds.cuts + 1 + min(adversary.shop.size // 2, 4)
+
+    def offer(mixture: Mixture) -> bool:
+        (found,) = _candidates(adversary, mixture, thorough=False)
+        if (value := found.at(order)) > (level + goal) / 2:
             trials.add(found)
-        goal = bounds.lower + max(0.6 * gap, allowed)
-        level = bounds.lower + 0.45 * gap if adversary.shop.whole else bounds.lower + 0.2 * gap
-        order = trials.propose(bounds.order, level)
-        if trials.lower > bounds.lower:
-            bounds.lower = trials.lower
-            bounds.proof = [(share, known[number]) for number, share in trials.proof.items()]
-        if order is None:
-            continue
-        tree.forget_bounds()
-        wanted = len(known) + 1 + min(adversary.shop.size // 2, 4)
+            bounds.cuts += 1
+        return bounds.cuts >= wanted or value > goal
 
-        def offer(
-            mixture: Mixture,
-            order: Array = order,
-            level: float = level,
-            goal: float = goal,
-            wanted: int = wanted,
-        ) -> bool:
-            for found in _candidates(adversary, mixture, thorough=False):
-                if found.at(order) > (level + goal) / 2:
-                    known.append(found)
-                    return len(known) >= wanted or found.at(order) > goal
-            return False
-
-        accuracy = 0.1 ** (stalls + 1) * (goal - level)
-        tree.lower_to(lambda goal=goal: goal, accuracy, adversary.against(order), offer)  # type: ignore[misc]
-        if tree.bound < bounds.upper:
-            bounds.order, bounds.upper = order, tree.bound
+    tree.forget_bounds()
+    tree.lower_to(lambda: goal, accuracy * (goal - level), adversary.against(order), offer)
+    if tree.bound < bounds.upper:
+        bounds.order, bounds.upper = order, tree.bound
 
 
-def _until_met(adversary: Adversary, bounds: _Bounds, known: list[Scenario] | None = None):  # type: ignore[no-untyped-def]
+def _until_met(adversary: Adversary, bounds: _Bounds) -> Iterator[int]:
     """Yield while there is a gap and work is left: the number of rounds in a row that changed nothing."""
     allowance, stalls, before = adversary.allowance, 0, None
-    while bounds.upper - bounds.lower > allowance.gap(bounds.upper) and not allowance.is_spent():
+    while bounds.upper - bounds.lower > allowance.gap(bounds.upper):
         allowance.report(bounds.lower, bounds.upper)
-        state = bounds.lower, bounds.upper, len(known or ())
+        state = bounds.lower, bounds.upper, bounds.cuts
         stalls, before = (stalls + 1 if state == before else 0), state
-        if stalls == _MAX_STALLS:  # floating point has nothing more to give
+        if allowance.is_spent() or stalls == _MAX_STALLS:  # stalls are the limit of floating point
             return
         yield stalls
 
@@ -141,9 +133,10 @@ def _until_met(adversary: Adversary, bounds: _Bounds, known: list[Scenario] | No
 def _first_bounds(adversary: Adversary, order: Array) -> _Bounds:
     """Return what the samples and the loss's steepest slope show, without any search."""
     shop = adversary.shop
-    best = best_orders(shop, shop.demands, shop.weights)[0] if adversary.has_benchmark else order
+    best = sample_orders(shop)[0] if adversary.has_benchmark else order
     found = adversary.scenario((shop.weights * (shop.demands < order[:, None])).sum(axis=1), best)
     if adversary.has_benchmark:
+        # The joined-up loss of whole orders is no lower than the loss at the same fractions.
         upper = shop.sample_regret(order, best) + float(shop.total_cost @ shop.radii)
     else:
         upper = shop.sample_loss(order) + shop.steepest_change()
@@ -172,15 +165,16 @@ def _relaxed_order(adversary: Adversary, mixture: Mixture, tree: BenchmarkTree) 
     return order, tree.bound
 
 
-def _rounded(adversary: Adversary, mixture: Mixture) -> list[tuple[float, Scenario]]:
+def _rounded(adversary: Adversary, mixture: Mixture) -> Proof:
     """Return the balanced scenarios that time and memory allow. Later steps take as long again, twice."""
     shop, task = adversary.shop, adversary.allowance.task.with_share_of_time(0.3)
     most = max(_MAX_ATOMS // (shop.size * (len(shop.kept) + shop.size * (not shop.shares_ball))), 2)
     found = []
-    for pair in balanced_scenarios(adversary, mixture):
-        found.append(pair)
-        if len(found) >= most or task.out_of_time():
-            break
+    with suppress(OutOfTime):
+        for pair in balanced_scenarios(adversary, mixture):
+            found.append(pair)
+            if len(found) >= most or task.out_of_time():
+                break
     return found
 
 
@@ -192,12 +186,12 @@ def _candidates(adversary: Adversary, mixture: Mixture, thorough: bool) -> list[
     return [adversary.scenario(*reply) for reply in replies]
 
 
-def _answer(adversary: Adversary, bounds: _Bounds, others: list[tuple[float, Scenario]]) -> Answer:
+def _answer(adversary: Adversary, bounds: _Bounds, others: Sequence[Scenario] = ()) -> Answer:
     """The value is what the worst scenario that is known attains at the order; it is listed first."""
     total = sum(share for share, _ in bounds.proof)
-    worst = max((found for _, found in bounds.proof + others), key=lambda found: found.at(bounds.order))
-    shares = {id(worst): (0.0, worst)} | {id(found): (share / total, found) for share, found in bounds.proof}
-    cases = tuple(distribution(adversary.shop, found, share) for share, found in shares.values())
-    value = max(worst.at(bounds.order), bounds.lower)
-    answer = Answer(bounds.order, min(value, bounds.upper), bounds.lower, bounds.upper, cases)
-    return replace(answer, timed_out=adversary.allowance.task.out_of_time())
+    worst = max([*(found for _, found in bounds.proof), *others], key=lambda found: found.at(bounds.order))
+    shares = {worst: 0.0} | {found: share / total for share, found in bounds.proof}
+    cases = tuple(distribution(found, share) for found, share in shares.items())
+    value = min(max(worst.at(bounds.order), bounds.lower), bounds.upper)
+    timed_out = adversary.allowance.task.out_of_time()
+    return Answer(bounds.order, value, bounds.lower, bounds.upper, cases, timed_out)

@@ -11,7 +11,7 @@ from wdrro.model.task import Answer
 from wdrro.solvers import newsvendor
 from wdrro.solvers.items.allowance import Allowance
 from wdrro.solvers.items.branching import BenchmarkTree
-from wdrro.solvers.items.orders import best_orders, feasible
+from wdrro.solvers.items.orders import feasible, sample_orders
 from wdrro.solvers.items.prices import BUDGET, TRANSPORT, Mixture, Prices, Response, settle
 from wdrro.solvers.items.scenarios import joined
 from wdrro.solvers.items.separate import separately
@@ -33,15 +33,14 @@ def evaluate(shop: Shop, allowance: Allowance, order: Array) -> Answer:
 
 def minimize(shop: Shop, allowance: Allowance) -> Answer:
     """Return the orders whose least expected loss over the ball is least."""
-    relaxed, price = best_orders(shop, shop.demands, shop.weights)
+    relaxed, price = sample_orders(shop)
     first = _unmoved(shop, feasible(shop, relaxed))
-    lower = shop.sample_loss(relaxed) - shop.steepest_change()
+    lower = shop.least_sample_loss(relaxed) - shop.steepest_change()
     if not shop.radii.any() and np.array_equal(first.decision, relaxed):
         return first
     hope = _SharedHope(shop, allowance) if shop.shares_ball else _OwnHopes(shop, allowance, relaxed)
     typical = shop.typical_transport_price() if shop.shares_ball else 0.0, shop.typical_budget_price()
-    box = np.stack([np.zeros(shop.size), shop.caps])
-    tree = BenchmarkTree(shop, allowance, box, (typical[TRANSPORT], price), typical)
+    tree = BenchmarkTree(shop, allowance, shop.box, (typical[TRANSPORT], price), typical)
     order, upper = first.decision, first.upper_bound
 
     def offer(mixture: Mixture) -> bool:
@@ -56,10 +55,13 @@ def minimize(shop: Shop, allowance: Allowance) -> Answer:
     task, tight = allowance.task, _PRECISION * (abs(upper) + allowance.scale)
     allowance.task = task.with_share_of_time(0.8)
     tree.price_root(tight, hope.respond, offer)
+    lower = max(lower, -tree.bound)
+    allowance.report(lower, upper)
     allowance.start_counting()
     if tree.bound < np.inf:
         tree.lower_to(lambda: 0.9 * allowance.gap(upper) - upper, tight, hope.respond, offer)
-        allowance.start_counting(always=True)
+        allowance.is_limited = True
+        allowance.start_counting()
         tree.lower_to(lambda: 4 * tight - upper, tight, hope.respond, offer)
     timed_out, allowance.task = allowance.task.out_of_time(), task
     best = evaluate(shop, allowance, order)
@@ -107,9 +109,7 @@ class _SharedHope:
             self.respond(part.prices, np.stack([order, order]))
             moves += weight * (self.moved - shop.demands)
         atoms = np.clip(shop.demands + moves, 0.0, shop.max_demand[:, None])
-        rows = np.array(shop.ball.samples)
-        rows[shop.kept] = np.take_along_axis(atoms, shop.ranks, axis=1).T
-        case = joined(shop.ball, rows, [], None, 1.0)
+        case = joined(shop.ball, shop.rows_of(atoms), [], None, 1.0)
         value = float(case.weights @ shop.problem.loss(order, case.atoms))
         return Answer(order, value, -mixture.best.bound, value, (case,))
 

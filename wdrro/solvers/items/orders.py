@@ -78,14 +78,30 @@ def spend(slopes: Array, ends: Array, box: Array, usage: Array, budget: float) -
     return small, high
 
 
-def best_orders(shop: Shop, demands: Array, weights: Array) -> tuple[Array, float]:
-    """Return the orders of least expected loss and the budget's price, for demands sorted in each row."""
+def best_orders(shop: Shop, demands: Array, weights: Array, box: Array) -> tuple[Array, float]:
+    """Return the orders of least expected loss in ``box``, and the budget's price. Rows are items.
+
+    For whole orders the loss is joined up between whole numbers, so that at most the last orders that the
+    budget affords are fractions. Dividing each demand between its whole neighbours does that.
+    """
+    if shop.whole:
+        fractions = demands % 1
+        demands = np.hstack([np.floor(demands), np.ceil(demands)])
+        weights = np.hstack([weights * (1 - fractions), weights * fractions])
+    ranks = np.argsort(demands, axis=1, kind="stable")
+    demands, weights = (np.take_along_axis(table, ranks, axis=1) for table in (demands, weights))
+    del ranks
     masses = np.zeros((shop.size, demands.shape[1] + 1))
     np.cumsum(weights, axis=1, out=masses[:, 1:])
     slopes = shop.total_cost[:, None] * (masses / masses[:, -1:]) - shop.underage[:, None]
     slopes[np.abs(slopes) <= 1e-12 * np.minimum(shop.underage, shop.overage)[:, None]] = 0.0  # ties
     ends = np.column_stack([demands, np.full(shop.size, np.inf)])
-    return spend(slopes, ends, np.stack([np.zeros(shop.size), shop.caps]), shop.usage, shop.budget)
+    return spend(slopes, ends, box, shop.usage, shop.budget)
+
+
+def sample_orders(shop: Shop) -> tuple[Array, float]:
+    """Return ``best_orders`` for the samples themselves."""
+    return best_orders(shop, shop.demands, shop.weights, shop.box)
 
 
 def feasible(shop: Shop, orders: Array, gains: Array | None = None) -> Array:

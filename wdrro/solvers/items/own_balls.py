@@ -12,7 +12,7 @@ from wdrro.model.task import OutOfTime, Task
 from wdrro.solvers import newsvendor
 from wdrro.solvers.items.adversary import Adversary, Responder
 from wdrro.solvers.items.allowance import Allowance
-from wdrro.solvers.items.orders import best_orders
+from wdrro.solvers.items.orders import sample_orders
 from wdrro.solvers.items.prices import BUDGET, Mixture, Prices, Response, settle
 from wdrro.solvers.items.shop import Shop
 from wdrro.solvers.items.tangents import ConcaveCurve, Tangent
@@ -52,7 +52,7 @@ class _OwnBalls(Adversary):
     def relax(self) -> Mixture:
         """Alternate between the best orders against the replies so far, and new replies to those orders."""
         shop, centers, known = self.shop, self.centers, self._first_replies()
-        order, price = best_orders(shop, shop.demands, shop.weights)
+        order, price = sample_orders(shop)
         best: tuple[float, Array, float] = np.inf, order, price
         mixture = None
         for _ in range(_MAX_ROUNDS):

@@ -6,18 +6,22 @@ and if each scenario uses about the mean transport and budget, so that repairing
 """
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
-from wdrro.model.arrays import Array
+from wdrro.model.arrays import Array, IndexArray
+from wdrro.solvers.core.compiled import compiled
 from wdrro.solvers.items.adversary import Adversary
-from wdrro.solvers.items.prices import BUDGET, Mixture
+from wdrro.solvers.items.prices import BUDGET, Mixture, settle
 from wdrro.solvers.items.scenarios import Scenario
 
-# Each scenario takes a part of the probability that is left. A small part leaves most items free to balance
-# the limits; once little is left, balance hardly matters and a large part ends the list sooner.
-_CAREFUL_PART, _HASTY_PART = 0.25, 0.5
-_HASTY_BELOW, _NEGLIGIBLE = 0.02, 2e-5
+# Each scenario takes at least a part of the probability that is left. A small part leaves more items free
+# to balance the limits, and a large one ends the list sooner.
+_PARTS = 0.5, 0.35, 0.25, 0.15
+_NEGLIGIBLE = 2e-5
+_IMBALANCE = 1e-6  # squared, and times the probability that is left
+_WORTH_PRICING = 5e-4  # of the bound, lost by one scenario's quick repair
 
 
 def balanced_scenarios(adversary: Adversary, mixture: Mixture) -> Iterator[tuple[float, Scenario]]:
@@ -27,23 +31,43 @@ def balanced_scenarios(adversary: Adversary, mixture: Mixture) -> Iterator[tuple
     if not adversary.has_benchmark:  # the mean of worst cases is itself in the ball
         yield 1.0, adversary.scenario((chances * masses).sum(axis=0), benchmarks[0])
         return
-    spans = np.abs(benchmarks[1] - benchmarks[0])
-    is_tight = mixture.best.prices[BUDGET] > 0
+    order, relaxed = cast(Array, mixture.best.order), mixture.best.bound
+    spans = np.abs(benchmarks[1] - benchmarks[0]) * (shop.usage > 0)
+    give, is_tight = float(shop.usage @ spans), mixture.best.prices[BUDGET] > 0
     changes = np.stack([transports[1] - transports[0], shop.usage * (benchmarks[1] - benchmarks[0])])
-    changes /= np.maximum([[1.0], [shop.usage @ spans]], 1e-300)
-    rows, left = np.arange(shop.size), 1.0
-    means = chances[1].copy()
+    changes[BUDGET] /= give or 1.0
+    rows, left, means = np.arange(shop.size), 1.0, chances[1].copy()
     while left > _NEGLIGIBLE:
-        part = left * (_CAREFUL_PART if left > _HASTY_BELOW else _HASTY_PART)
-        picks = _balanced_picks(chances, part * (1 - 1e-9), means, changes)
-        part = float(chances[picks, rows].min())
-        chances[picks, rows] -= part
-        left -= part
+        picks = _balanced_picks(chances, left, means, changes)
+        share = float(chances[picks, rows].min())
+        chances[picks, rows] -= share
+        left -= share
         benchmark = benchmarks[picks, rows]
-        excess, give = float(shop.usage @ benchmark) - shop.budget, float(shop.usage @ spans)
+        excess = float(shop.usage @ benchmark) - shop.budget
         if give > 0 and (is_tight or excess > 0):
-            benchmark = benchmark - (shop.usage > 0) * spans * (excess / give)
-        yield part, adversary.scenario(masses[picks, rows], benchmark)
+            benchmark = benchmark - spans * (excess / give)
+        found = adversary.scenario(masses[picks, rows], benchmark)
+        if share * (relaxed - found.at(order)) > _WORTH_PRICING * relaxed:
+            found = max(found, _priced(adversary, mixture, benchmarks, picks), key=lambda it: it.at(order))
+        yield share, found
+
+
+def _priced(adversary: Adversary, mixture: Mixture, benchmarks: Array, picks: Array) -> Scenario:
+    """Keep each benchmark nearer to its pick than to the other reply, and price the limits anew."""
+    shop, best, box = adversary.shop, mixture.best, adversary.box.copy()
+    rows, middles = np.arange(shop.size), benchmarks.mean(axis=0)
+    picked, other = benchmarks[picks, rows], benchmarks[1 - picks, rows]
+    box[0] = np.where(picked > other, np.floor(middles) if shop.whole else middles, box[0])
+    box[1] = np.where(picked < other, np.ceil(middles) if shop.whole else middles, box[1])
+    if shop.usage @ box[0] > shop.budget:
+        box[0] = 0.0
+    respond = adversary.against(cast(Array, best.order))
+
+    def is_done(value: float, bound: float) -> bool:
+        return bound - value <= _WORTH_PRICING * best.bound or adversary.allowance.is_spent()
+
+    found = settle(lambda prices: respond(prices, box), best.prices, adversary.typical, is_done)
+    return adversary.scenario(found.mean("masses"), found.mean("benchmarks"))
 
 
 def _two_replies(mixture: Mixture) -> tuple[Array, list[Array]]:
@@ -59,15 +83,33 @@ def _two_replies(mixture: Mixture) -> tuple[Array, list[Array]]:
     return chances / chances.sum(axis=0), [(groups * table).sum(axis=1) for table in tables]
 
 
-def _balanced_picks(chances: Array, part: float, means: Array, changes: Array) -> Array:
-    """Pick for each item a reply that still has the probability ``part``, the weightiest items first."""
-    picks = (chances[1] > chances[0]).astype(np.intp)
-    is_free = chances.min(axis=0) >= part
-    transport, budget = (changes[:, ~is_free] @ (picks - means)[~is_free]).tolist()
-    free = np.flatnonzero(is_free)
-    free = free[np.argsort(-np.hypot(*changes[:, free]), kind="stable")]
-    for item, mean, along, across in zip(free, means[free].tolist(), *changes[:, free].tolist(), strict=True):
-        pull = (transport + (0.5 - mean) * along) * along + (budget + (0.5 - mean) * across) * across
-        pick = picks[item] = pull < 0 if pull else picks[item]
-        transport, budget = transport + (pick - mean) * along, budget + (pick - mean) * across
-    return picks
+def _balanced_picks(chances: Array, left: float, means: Array, changes: Array) -> Array:
+    """Pick each item's likelier reply, then switch the least decided ones to improve the balance."""
+    best, least = np.zeros(0, dtype=np.intp), np.inf
+    undecided = np.argsort(-chances.min(axis=0), kind="stable")
+    for part in _PARTS:
+        picks = (chances[1] > chances[0]).astype(np.intp)
+        free = undecided[chances.min(axis=0)[undecided] >= part * left]
+        imbalance = _switch(picks, free, changes, changes @ (picks - means))
+        if imbalance < least / 2:
+            best, least = picks, imbalance
+        if least * left <= _IMBALANCE:
+            break
+    return best
+
+
+@compiled
+def _switch(picks: IndexArray, free: IndexArray, changes: Array, excess: Array) -> float:
+    """Switch single items, and then pairs, while that shortens ``excess``. Return its squared length."""
+    transport, budget = excess
+    for size in (1, 1, 1, 2, 1, 2):
+        for first in range(min(len(free), len(free) if size == 1 else 200)):
+            for second in range(first * (size == 1), first + 1):
+                along = across = 0.0
+                for item in (free[first], free[second]):
+                    step = (1 - 2 * picks[item]) / (2 if first == second else 1)
+                    along, across = along + step * changes[0, item], across + step * changes[1, item]
+                if (transport + along) ** 2 + (budget + across) ** 2 < transport**2 + budget**2:
+                    transport, budget = transport + along, budget + across
+                    picks[free[first]], picks[free[second]] = 1 - picks[free[first]], 1 - picks[free[second]]
+    return transport**2 + budget**2

@@ -1,6 +1,7 @@
-"""Distributions in the ball, each with the line that it puts below the criterion."""
+"""Distributions in the ball, each with the cut that it puts below the criterion."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.result import Distribution
+from wdrro.solvers.core.compiled import compiled
 from wdrro.solvers.items.orders import best_orders
 from wdrro.solvers.items.shop import Shop
 
@@ -15,21 +17,34 @@ from wdrro.solvers.items.shop import Shop
 _ESCAPING_MASS = 1e-9
 
 
-class Scenario(NamedTuple):
-    """Each item's lowest demands, of mass ``masses``, leave a leftover and the others a shortage.
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Where each of the shop's demands moves, and a benchmark if the criterion has one.
 
-    That and the benchmark, if the criterion has one, settle the distribution, so the atoms are not stored.
-    The criterion at any order is at least ``height + slopes . (order - anchor)``.
+    The last column of ``atoms`` takes a part of the item's ``divided`` demand. The cut is a sum of parts::
+
+        heights + overage * (order - anchor) - total_cost * E[min(demand, order) - min(demand, anchor)]
     """
 
-    masses: Array
+    shop: Shop
     benchmark: Array | None
+    atoms: Array
+    weights: Array
+    divided: IndexArray
     anchor: Array
-    height: float
-    slopes: Array
+    heights: Array
+
+    def parts(self, orders: Array) -> Array:
+        """Return the items' parts of the cut, for each row of ``orders``."""
+        shop = self.shop
+        sales = _extra_sales(self.atoms, self.weights, self.anchor, orders)
+        return self.heights + shop.overage * (orders - self.anchor) - shop.total_cost * sales
 
     def at(self, order: Array) -> float:
-        return self.height + float(self.slopes @ (order - self.anchor))
+        return float(self.parts(order[None]).sum())
+
+
+Proof = list[tuple[float, Scenario]]  # scenarios with their shares in a mixture
 
 
 class Split(NamedTuple):
@@ -42,66 +57,64 @@ class Split(NamedTuple):
 
 
 def scenario(shop: Shop, masses: Array, benchmark: Array | None) -> Scenario:
-    """Return the worst scenario with these masses and this feasible benchmark."""
+    """Return the worst scenario in which the lowest demands, of these ``masses``, leave a leftover."""
     if benchmark is None and shop.p == 1:
         masses = np.where(shop.problem.shortage_penalty > 0, np.minimum(masses, 1 - _ESCAPING_MASS), masses)
-    atoms, weights = _marginals(shop, masses, benchmark)
-    slopes = shop.slopes(weights[0].sum(axis=1))
-    if benchmark is None:
-        low, high = (weights * atoms).sum(axis=2)
-        height = shop.problem.shortage_penalty @ high - (shop.problem.prices - shop.problem.salvage) @ low
-        return Scenario(masses, None, np.zeros(shop.size), float(height), slopes)
-    atoms -= benchmark[:, None]
-    atoms[1] *= -1
-    missed = (weights * np.maximum(atoms, 0.0, out=atoms)).sum(axis=(0, 2))
-    return Scenario(masses, benchmark, benchmark, -float(shop.total_cost @ missed), slopes)
+    both, shares = _marginals(shop, masses, benchmark)
+    # Only one demand of each item is split, so one more column holds every atom that has mass.
+    split = np.arange(shop.size), shares.min(axis=0).argmax(axis=1)
+    is_low = shares[0] > 0
+    atoms = np.column_stack([np.where(is_low, *both), both[1][split]])
+    weights = np.column_stack([np.where(is_low, *shares), (shares[1] * is_low)[split]])
+    if benchmark is not None:
+        return Scenario(shop, benchmark, atoms, weights, split[1], benchmark, np.zeros(shop.size))
+    penalties = shop.problem.shortage_penalty * (weights * atoms).sum(axis=1)
+    return Scenario(shop, None, atoms, weights, split[1], np.zeros(shop.size), penalties)
 
 
-def pooled_minimum(shop: Shop, scenarios: Sequence[Scenario], shares: Array) -> float:
-    """Return the least that any order achieves against a mixture of scenarios: a lower bound."""
-    pooled_atoms, pooled_weights, rivals = [], [], 0.0
-    center = np.minimum(shop.demands[np.arange(shop.size), shop.counts // 2], shop.caps)
-
-    def loss_beyond_center(order: Array, atoms: Array, weights: Array) -> float:
-        sold = np.minimum(atoms, order[:, None]) - np.minimum(atoms, center[:, None])
-        return float(shop.overage @ (order - center) - shop.total_cost @ (weights * sold).sum(axis=1))
-
-    for case, share in zip(scenarios, shares, strict=True):
-        both, masses = _marginals(shop, case.masses, case.benchmark)
-        # Only one demand of each item is split, so one more column holds every atom that has mass.
-        split = (np.arange(shop.size), np.minimum(masses[0], masses[1]).argmax(axis=1))
-        is_low = masses[0] > 0
-        atoms = np.column_stack([np.where(is_low, *both), both[1][split]])
-        weights = share * np.column_stack([np.where(is_low, *masses), (masses[1] * is_low)[split]])
-        pooled_atoms.append(atoms)
-        pooled_weights.append(weights)
-        if case.benchmark is None:
-            short = shop.problem.shortage_penalty[:, None] * np.maximum(atoms - center[:, None], 0.0)
-            sales = (shop.problem.prices - shop.problem.salvage)[:, None] * np.minimum(atoms, center[:, None])
-            rivals -= share * float(shop.overage @ center) + float((weights * (short - sales)).sum())
-        else:
-            rivals += share * loss_beyond_center(case.benchmark, atoms, weights / share)
-    atoms, weights = np.hstack(pooled_atoms), np.hstack(pooled_weights)
-    del pooled_atoms, pooled_weights
-    ranks = np.argsort(atoms, axis=1, kind="stable")
-    atoms = np.take_along_axis(atoms, ranks, axis=1)
-    weights = np.take_along_axis(weights, ranks, axis=1)
-    del ranks
-    return loss_beyond_center(best_orders(shop, atoms, weights)[0], atoms, weights) - rivals
+def item_parts(scenarios: Sequence[Scenario], orders: Array) -> Array:
+    """Return the parts of the cuts, with shape ``(scenarios, orders, items)``."""
+    return np.array([found.parts(orders) for found in scenarios])
 
 
-def distribution(shop: Shop, case: Scenario, share: float) -> Distribution:
-    """Write out a scenario's atoms."""
-    atoms, weights = _marginals(shop, case.masses, case.benchmark)
-    is_high = weights[1] > weights[0]
-    usual = np.take_along_axis(np.where(is_high, atoms[1], atoms[0]), shop.ranks, axis=1)
-    splits = []
-    for item, rank in np.argwhere(weights.min(axis=0) > 0):
-        rare = int(not is_high[item, rank]), item, rank
-        splits.append(Split(item, shop.kept[shop.ranks[item] == rank], atoms[rare], weights[rare]))
-    rows = np.array(shop.ball.samples)
-    rows[shop.kept] = usual.T
-    return joined(shop.ball, rows, splits, case.benchmark, share)
+def pooled_minimum(shop: Shop, mixture: Proof, box: Array) -> tuple[float, Array]:
+    """Return the least mean cut of a mixture over ``box``, which is a lower bound, and the order there."""
+    total = sum(share for share, _ in mixture)
+    atoms = np.hstack([found.atoms for _, found in mixture])
+    weights = np.hstack([share * found.weights for share, found in mixture])
+    order = best_orders(shop, atoms, weights, box)[0]
+    if not shop.whole:
+        return sum(share * found.at(order) for share, found in mixture) / total, order
+    ends = np.stack([np.floor(order), np.ceil(order)])
+    down, up = sum(share * found.parts(ends) for share, found in mixture) / total  # type: ignore[misc]
+    return float(np.sum(down + (order - ends[0]) * (up - down))), order
+
+
+@compiled
+def _extra_sales(atoms: Array, weights: Array, anchor: Array, orders: Array) -> Array:
+    sales = np.empty(orders.shape)
+    for j in range(len(atoms)):
+        for row in range(len(orders)):
+            total, order = 0.0, orders[row, j]
+            if row > 0 and order == orders[row - 1, j]:
+                total = sales[row - 1, j]
+            else:
+                for i in range(atoms.shape[1]):
+                    total += weights[j, i] * (min(atoms[j, i], order) - min(atoms[j, i], anchor[j]))
+            sales[row, j] = total
+    return sales
+
+
+def distribution(found: Scenario, share: float) -> Distribution:
+    """Write out a scenario as one distribution over all items."""
+    shop, atoms, splits = found.shop, found.atoms.copy(), []
+    for item in np.flatnonzero(found.weights[:, -1]):
+        rank = found.divided[item]
+        rare, usual = sorted((rank, -1), key=found.weights[item].__getitem__)
+        tied = shop.kept[shop.ranks[item] == rank]
+        splits.append(Split(item, tied, atoms[item, rare], found.weights[item, rare]))
+        atoms[item, rank] = atoms[item, usual]
+    return joined(shop.ball, shop.rows_of(atoms), splits, found.benchmark, share)
 
 
 def joined(

@@ -32,6 +32,7 @@ class Shop:
         self._balls: dict[int, WassersteinBall] = {}
         self._sort_demands()
         self.caps = self._caps(shortage_persists)
+        self.box = np.stack([np.zeros(self.size), self.caps])
         # Whole orders meet the budget exactly, which rounding must not forbid.
         self.budget = problem.usable_budget * (1 + 1e-13 * self.whole)
         used = self.usage > 0
@@ -53,12 +54,36 @@ class Shop:
             self._balls[item] = WassersteinBall(demands, self.radii[item], self.p, weights=weights)
         return self._balls[item]
 
+    def rows_of(self, atoms: Array) -> Array:
+        """Return the samples with each demand replaced by its entry of ``atoms``."""
+        rows = np.array(self.ball.samples)
+        rows[self.kept] = np.take_along_axis(atoms, self.ranks, axis=1).T
+        return rows
+
     def sample_loss(self, order: Array) -> float:
         return float(self.ball.weights[self.kept] @ self.problem.loss(order, self.ball.samples[self.kept]))
 
     def sample_regret(self, order: Array, benchmark: Array) -> float:
         sold = np.minimum(self.demands, order[:, None]) - np.minimum(self.demands, benchmark[:, None])
         return float(self.overage @ (order - benchmark) - self.total_cost @ (self.weights * sold).sum(axis=1))
+
+    def least_sample_loss(self, relaxed: Array) -> float:
+        """Return the loss at ``sample_orders``, joined up between whole numbers if orders must be whole."""
+        if not self.whole:
+            return self.sample_loss(relaxed)
+        samples, weights = self.ball.samples[self.kept], self.ball.weights[self.kept]
+        down, up = (
+            weights @ self.problem.item_losses(side(relaxed), samples) for side in (np.floor, np.ceil)
+        )
+        return float(np.sum(down + relaxed % 1 * (up - down)))
+
+    def halves(self, box: Array, item: int, cut: float) -> list[Array]:
+        """Return the lower and the upper half of a box of orders, where the budget affords them."""
+        if self.whole:
+            cut = min(max(np.floor(cut), box[0, item]), box[1, item] - 1)
+        lower, upper = box.copy(), box.copy()
+        lower[1, item], upper[0, item] = cut, cut + self.whole
+        return [lower, upper] if self.usage @ upper[0] <= self.budget else [lower]
 
     def steepest_change(self) -> float:
         """Return a bound on how much any order's expected loss can change over the ball."""

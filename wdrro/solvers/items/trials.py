@@ -1,118 +1,144 @@
-"""The scenarios found so far as a linear program: it proposes orders, and its multipliers prove bounds."""
+"""Minimize the largest cut of the scenarios so far: that proposes orders, and proves lower bounds.
+
+Each cut is a sum of convex functions of one order each. A linear program interpolates them on a grid, which
+overstates them, so its order is as good as it says. Its multipliers mix the scenarios, and the best order
+against that mixture gives the bound and a new point for the grid.
+"""
 
 import heapq
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from wdrro.model.arrays import Array
 from wdrro.solvers.core.linear import LinearProgram
 from wdrro.solvers.items.allowance import Allowance
-from wdrro.solvers.items.orders import feasible, spend
-from wdrro.solvers.items.scenarios import Scenario
+from wdrro.solvers.items.orders import feasible
+from wdrro.solvers.items.scenarios import Proof, Scenario, item_parts, pooled_minimum
 from wdrro.solvers.items.shop import Shop
 
-Shares = dict[int, float]  # of the scenarios, by their number
+_GRID_SIZE = 8
+_MAX_REFINEMENTS = 60
+
+
+class _Region(NamedTuple):
+    """A box of orders with a lower bound. Only whole orders are split into more than one."""
+
+    lower: float
+    serial: int
+    box: Array
+    proof: Proof
 
 
 class Trials:
-    """``lower`` bounds the least criterion, and ``proof`` holds the scenarios that show it."""
-
-    def __init__(self, shop: Shop, allowance: Allowance, center: Array, height: float, unit: float) -> None:
-        """The program's variables are the steps from ``center``, and from ``height`` in ``unit``s."""
-        self._shop, self._allowance = shop, allowance
-        self._center, self._height, self._unit = center, height, unit
-        rates = shop.total_cost + np.abs(shop.underage)
-        self._steps = np.minimum(
-            unit / np.where(rates > 0, rates, 1.0), np.where(shop.caps > 0, shop.caps, 1)
-        )
-        self._program = LinearProgram(np.append(np.zeros(shop.size), 1.0))
-        row = shop.usage * self._steps
-        size = float(row.max()) or 1.0
-        self._program.add_rows(np.append(row / size, 0.0)[None], (shop.budget - shop.usage @ center) / size)
-        self._everything = np.stack([np.zeros(shop.size), shop.caps])
-        self._reach = 1.0
-        self._serials = count()
-        self._boxes: list[tuple[float, int, Array, Shares]] = [(-np.inf, -1, self._everything, {})]
-        self.scenarios: list[Scenario] = []
+    def __init__(self, shop: Shop, allowance: Allowance, lower: float, proof: Proof) -> None:
+        self._shop, self._allowance, self._serials = shop, allowance, count()
+        self._regions = [_Region(lower, next(self._serials), shop.box, proof)]
+        self._last_used = {found: 0 for _, found in proof}
+        self._points: list[Array] = []
+        self._reach, self._round = 1.0, 0
 
     @property
     def lower(self) -> float:
-        return self._boxes[0][0]
+        return self._regions[0].lower
 
     @property
-    def proof(self) -> Shares:
-        """Whole orders are split into boxes, and each box needs its own scenarios."""
-        needed = {number: 0.0 for box in self._boxes for number in box[3]}
-        return needed | self._boxes[0][3]
+    def scenarios(self) -> list[Scenario]:
+        return list(self._last_used)
 
-    def add(self, scenario: Scenario) -> None:
-        self.scenarios.append(scenario)
-        row = np.append(scenario.slopes * self._steps / self._unit, -1.0)
-        self._program.add_rows(row[None], (self._height - scenario.at(self._center)) / self._unit)
+    @property
+    def proof(self) -> Proof:
+        """The lowest region's mixture, and with share 0 the scenarios that the other regions need."""
+        needed = {found: 0.0 for region in self._regions for _, found in region.proof}
+        needed |= {found: share for share, found in self._regions[0].proof}
+        return [(share, found) for found, share in needed.items()]
 
-    def propose(self, best: Array, level: float) -> Array | None:
-        """Return an order at which no scenario exceeds ``level``, or ``None`` after raising the bound."""
-        if self._shop.whole:
-            return self._propose_whole(level)
-        order, bound, shares = self._minimize(self._everything)
-        if bound > self.lower:
-            self._boxes = [(bound, -1, self._everything, shares)]
-        if bound >= level:
-            return None
-        # The minimum jumps about while the scenarios are few, so take the first box to reach the level.
-        self._reach /= 4
-        while True:
-            box = np.clip(best + np.outer([-1, 1], self._reach * self._steps), *self._everything)
-            if np.array_equal(box, self._everything):
-                return feasible(self._shop, order)
-            nearby, bound, _ = self._minimize(box)
-            if bound <= level:
-                self._reach = max(self._reach, 1e-9)
-                return feasible(self._shop, nearby)
+    def add(self, found: Scenario) -> None:
+        self._last_used[found] = self._round
+        if len(self._last_used) > 60 + 4 * self._shop.size:
+            del self._last_used[min(self._last_used, key=self._last_used.__getitem__)]
+
+    def propose(self, best: Array, level: float, unit: float) -> Array | None:
+        """Return an order near ``best`` at which no cut exceeds ``level``, or ``None`` if none was found.
+
+        ``unit`` is the size of the differences in value that matter.
+        """
+        self._reach = max(self._reach / 4, 1e-9)
+        for _ in range(_MAX_REFINEMENTS):
+            if self.lower >= level or self._allowance.is_spent():
+                break
+            region = self._regions[0]
+            order, value, mixture = self._interpolate(self._trusted(region.box, best, unit), best, unit)
+            self._points = [order, *self._points[:_GRID_SIZE]]
+            if value <= level and self._is_below(trial := feasible(self._shop, order), level):
+                return trial
+            self._allowance.work += 150 + 0.1 * len(mixture) * self._shop.demands.size
+            lower, cheapest = pooled_minimum(self._shop, mixture, region.box)
+            self._points.insert(0, cheapest)
+            if lower > region.lower:
+                region = region._replace(lower=lower, proof=mixture)
+            heapq.heappop(self._regions)
+            for box in self._halves(region.box, order) if value <= level else [region.box]:
+                heapq.heappush(self._regions, region._replace(serial=-next(self._serials), box=box))
             self._reach *= 2
-
-    def _propose_whole(self, level: float) -> Array | None:
-        shop = self._shop
-        while self.lower < level and not self._allowance.is_spent():
-            known, _, box, proof = self._boxes[0]
-            order, bound, shares = self._minimize(box)
-            if bound > known:
-                known, proof = bound, shares
-            heapq.heapreplace(self._boxes, (known, next(self._serials), box, proof))
-            if known >= level:
-                continue
-            whole = feasible(shop, order)
-            if max(scenario.at(whole) for scenario in self.scenarios) <= level:
-                return whole
-            if self._boxes[0][2] is not box:
-                continue
-            item = int(np.where(box[0] < box[1], np.abs(order - np.round(order)), -1.0).argmax())
-            if box[0, item] == box[1, item]:
-                return whole
-            lower, upper = box.copy(), box.copy()
-            lower[1, item] = np.clip(np.floor(order[item]), box[0, item], box[1, item] - 1)
-            upper[0, item] = lower[1, item] + 1
-            heapq.heapreplace(self._boxes, (known, next(self._serials), lower, proof))
-            if shop.usage @ upper[0] <= shop.budget:
-                heapq.heappush(self._boxes, (known, next(self._serials), upper, proof))
         return None
 
-    def _minimize(self, box: Array) -> tuple[Array, float, Shares]:
-        """Return the program's order in ``box``, and the bound there that its multipliers prove."""
+    def _is_below(self, order: Array, level: float) -> bool:
+        return not self._shop.whole or bool(
+            item_parts(self.scenarios, order[None]).sum(axis=2).max() <= level
+        )
+
+    def _trusted(self, box: Array, best: Array, unit: float) -> Array:
+        """The minimum jumps about while the scenarios are few, so it is first sought near the best order."""
         shop = self._shop
-        self._allowance.work += 400 + 0.3 * shop.size * len(self.scenarios) + 4 * shop.size
-        low, high = (box - self._center) / self._steps
-        self._program.set_box(np.append(low, -np.inf), np.append(high, np.inf))
-        vertex = self._program.solve(self._allowance.task.seconds_left())
-        order = np.clip(self._center + vertex.point[:-1] * self._steps, *box)
-        numbers = np.flatnonzero(vertex.multipliers[1:] > 0)
-        if not len(numbers):
-            return order, -np.inf, {}
-        weights = vertex.multipliers[1:][numbers] / vertex.multipliers[1:][numbers].sum()
-        slopes = weights @ np.array([self.scenarios[number].slopes for number in numbers])
-        cheapest = spend(
-            slopes[:, None].copy(), np.full((shop.size, 1), np.inf), box, shop.usage, shop.budget
-        )[0]
-        bound = float(weights @ [self.scenarios[number].at(cheapest) for number in numbers])
-        return order, bound, dict(zip(numbers.tolist(), weights.tolist(), strict=True))
+        if shop.whole:
+            return box
+        rates = shop.total_cost + np.abs(shop.underage)
+        steps = min(self._reach, 1e30) * unit / np.where(rates > 0, rates, np.inf)
+        return np.clip([best - steps, best + steps], *box)
+
+    def _halves(self, box: Array, order: Array) -> list[Array]:
+        item = int(np.where(box[0] < box[1], np.abs(order - np.round(order)), -1.0).argmax())
+        if box[0, item] == box[1, item]:
+            return [box]
+        return self._shop.halves(box, item, order[item])
+
+    def _interpolate(self, box: Array, best: Array, unit: float) -> tuple[Array, float, Proof]:
+        """Return the program's order in ``box``, its value, and the mixture that its multipliers give."""
+        shop, scenarios = self._shop, self.scenarios
+        points = np.array([best, *self._points])
+        if shop.whole:
+            points = np.vstack([np.floor(points), np.ceil(points)])
+        grid = np.sort(np.vstack([box, np.clip(points, *box)]), axis=0)
+        # The variables are the steps along each cell of the grid, away from the best order.
+        start = np.clip(best, *box)
+        heights = item_parts(scenarios, start[None]).sum(axis=(1, 2))
+        lengths = np.diff(grid, axis=0)
+        cells, items = np.nonzero(lengths > 1e-13 * grid[1:])
+        lengths, is_above = lengths[cells, items], grid[cells, items] >= start[items]
+        slopes = np.diff(item_parts(scenarios, grid), axis=1)[:, cells, items] / lengths
+        steps = np.minimum(lengths, unit / np.maximum(np.abs(slopes).max(axis=0, initial=0.0), 1e-300))
+        room = lengths / steps
+
+        program = LinearProgram(
+            np.append(np.zeros(len(steps)), 1.0),
+            np.append(-room * ~is_above, -np.inf),
+            np.append(room * is_above, np.inf),
+        )
+        rows = np.column_stack([slopes * steps / unit, -np.ones(len(scenarios))])
+        program.add_rows(rows, (heights.max() - heights) / unit)
+        if size := (shop.usage[items] * steps).max(initial=0.0):
+            row = np.append(shop.usage[items] * steps / size, 0.0)
+            program.add_rows(row[None], (shop.budget - shop.usage @ start) / size)
+        self._allowance.work += 900 + 0.7 * rows.size + 0.004 * len(scenarios) * shop.demands.size * len(grid)
+        vertex = program.solve(self._allowance.task.seconds_left())
+
+        self._round += 1
+        shares = np.maximum(vertex.multipliers[: len(scenarios)], 0.0)
+        mixture = [
+            (share, found) for share, found in zip(shares / shares.sum(), scenarios, strict=True) if share
+        ]
+        self._last_used.update({found: self._round for _, found in mixture})
+        order = np.clip(start + np.bincount(items, vertex.point[:-1] * steps, shop.size), *box)
+        return order, float(heights.max() + unit * vertex.point[-1]), mixture

@@ -141,10 +141,17 @@ class Side:
         above = bisect_right(values, theta, first)
         moved = first_reaching(lambda i: cost_at_own_level(i, i + 1), above, count, self._last_moved)
         spare = 1 - cost_at_own_level(moved, moved) if moved < count else -1.0
-        # If the last demand to move goes all the way, so do all before it, whatever rounding says.
-        last = values[moved - 1]
-        all_arrive = moved > above and stretch * (last - theta) >= last - target
-        if all_arrive and moved < count:
+        # The budget may just take every moving demand to the target, which the two searches can round
+        # differently. The next demand must then set the price, or the slope is no supergradient.
+        last, arrived = values[moved - 1], moved
+        if spare < 0 and not (moved > above and stretch * (last - theta) >= last - target):
+            arrived = self._last_arrived = first_reaching(
+                lambda i: sums.cost(first, i, target) + sums.mass(i, moved) * unit_cost(values[i] - target),
+                first,
+                moved,
+                self._last_arrived,
+            )
+        if arrived == moved < count:
             spare = max(spare, 0.0)
         # `price` is the multiplier of the budget, times p, in units of the radius.
         if spare >= 0:
@@ -157,12 +164,6 @@ class Side:
             slack = part * (1 - p * gain / level)
         else:
             part = gain = slack = 0.0
-            arrived = self._last_arrived = first_reaching(
-                lambda i: sums.cost(first, i, target) + sums.mass(i, moved) * unit_cost(values[i] - target),
-                moved if all_arrive else first,
-                moved,
-                self._last_arrived,
-            )
             if arrived == moved:  # the budget takes every demand to the target
                 level, price = math.inf, 0.0
             else:

@@ -37,7 +37,7 @@ def best_whole_order(task: Task, evaluate: Callable[[float], Answer], guess: flo
     at = cache(lambda order: evaluate(float(order)))
     # Above 2^53 not every whole number is a float, and every float is whole.
     step = max(int(math.ulp(4 * guess)), 1)
-    last = int(min(problem.max_order // step, 2**62))
+    last = int(min(problem.max_order, 2**62 * step) // step)
     order = step * first_reaching(
         lambda index: not _is_below(at(step * (index + 1)), at(step * index)), 0, last, int(guess // step)
     )
