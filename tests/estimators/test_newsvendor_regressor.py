@@ -1,0 +1,127 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import ExtraTreesRegressor, GradientBoostingRegressor
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from sklearn.neighbors import KNeighborsRegressor, NearestNeighbors
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
+from sklearn.tree import DecisionTreeRegressor
+from sklearn.utils.estimator_checks import check_estimator
+
+import wdrro
+from wdrro.data import YAZ_DEMAND, YAZ_FEATURES
+from wdrro.estimators import NewsvendorRegressor, neighborhoods
+
+PROBLEM = wdrro.newsvendor(2, 10)
+RANDOM = np.random.default_rng(0)
+X = RANDOM.normal(size=(80, 3))
+Y = np.round(np.exp(3 + 0.4 * X[:, 0] + 0.2 * RANDOM.normal(size=80)))
+NEW = RANDOM.normal(size=(6, 3))
+
+
+def order(weights, criterion="regret", problem=PROBLEM):
+    return wdrro.solve(problem, wdrro.WassersteinBall(Y, 3, weights=weights), criterion=criterion).decision[0]
+
+
+def test_it_passes_the_checks_of_scikit_learn():
+    neighbors = DecisionTreeRegressor(min_samples_leaf=5)  # the default forest is too slow for the suite
+    check_estimator(NewsvendorRegressor(2, 10, neighbors=neighbors), on_skip=None)
+
+
+@pytest.mark.parametrize("criterion", ["regret", "worst_case", "expected"])
+def test_uniform_weights_give_the_plain_order(criterion):
+    model = NewsvendorRegressor(
+        2, 10, criterion=criterion, radius=3, neighbors=NearestNeighbors(n_neighbors=99)
+    )
+    assert model.fit(X, Y).predict(NEW) == pytest.approx([order(None, criterion)] * 6)
+
+
+def test_uniform_weights_give_the_plain_choice_of_radius():
+    model = NewsvendorRegressor(2, 10, neighbors=DecisionTreeRegressor()).fit(np.zeros((80, 1)), Y)
+    plain = wdrro.choose_radius(PROBLEM, Y)
+    assert model.radius_choice_.losses == pytest.approx(plain.losses)
+    assert model.radius_ == plain.radius
+
+
+@pytest.mark.parametrize(
+    "neighbors",
+    [
+        None,
+        DecisionTreeRegressor(max_depth=2),
+        ExtraTreesRegressor(5, min_samples_leaf=3),
+        GradientBoostingRegressor(n_estimators=3),
+    ],
+)
+def test_trees_weight_the_rows_that_share_a_leaf(neighbors, monkeypatch):
+    monkeypatch.setattr(neighborhoods, "_MOST_WEIGHTS", 1)
+    model = NewsvendorRegressor(2, 10, radius=3, neighbors=neighbors, random_state=0).fit(X, Y)
+    old, new = (model.neighbors_.apply(rows).reshape(len(rows), -1) for rows in (X, NEW))
+    expected = [order(((old == leaves) / (old == leaves).sum(axis=0)).sum(axis=1)) for leaves in new]
+    assert model.predict(np.tile(NEW, (12, 1))) == pytest.approx(expected * 12)
+
+
+@pytest.mark.parametrize(
+    ("rule", "weigh"), [("uniform", np.ones_like), ("distance", np.reciprocal), (np.exp, np.exp)]
+)
+def test_nearest_neighbours_keep_their_own_weighting(rule, weigh):
+    options = {"salvage": 1, "shortage_penalty": 2, "max_order": 30, "integer": rule == "uniform"}
+    model = NewsvendorRegressor(2, 10, radius=3, neighbors=KNeighborsRegressor(7, weights=rule), **options)
+    distances = np.linalg.norm(NEW[:, None] - X, axis=2)
+    weights = weigh(distances) * (distances <= np.sort(distances)[:, 6:7])
+    expected = [order(row, problem=wdrro.newsvendor(2, 10, **options)) for row in weights]
+    assert model.fit(X, Y).predict(NEW) == pytest.approx(expected)
+
+
+def test_the_radius_is_scored_on_rows_that_the_weights_have_not_seen():
+    # A full tree recalls every training row, so on those rows radius 0 would lose nothing.
+    model = NewsvendorRegressor(2, 10, neighbors=DecisionTreeRegressor(random_state=0))
+    choice = model.fit(X, Y).radius_choice_
+    assert choice.radius > 0
+    model.set_params(radius=choice.radius)
+    profits = [model.fit(X[:i], Y[:i]).score(X[i : i + 8], Y[i : i + 8]) for i in range(40, 80, 8)]
+    assert choice.losses.min() == pytest.approx(-np.mean(profits))
+
+
+def test_the_score_is_the_mean_profit():
+    model = NewsvendorRegressor(2, 10, radius=3, neighbors=KNeighborsRegressor()).fit(X, Y)
+    profits = 10 * np.minimum(model.predict(X), Y) - 2 * model.predict(X)
+    assert model.score(X, Y) == pytest.approx(profits.mean())
+    assert model.score(X, Y, sample_weight=Y) == pytest.approx(np.average(profits, weights=Y))
+
+
+def test_a_grid_search_over_a_pipeline_finds_the_weekdays():
+    features, steak = pd.read_csv(YAZ_FEATURES)[:280], pd.read_csv(YAZ_DEMAND).steak[:280]
+    model = make_pipeline(
+        make_column_transformer((OneHotEncoder(), ["weekday"])),
+        NewsvendorRegressor(4, 10, neighbors=DecisionTreeRegressor()),
+    )
+    grid = {
+        "newsvendorregressor__neighbors__min_samples_leaf": [999, 5],
+        "newsvendorregressor__radius": [0, 2],
+    }
+    search = GridSearchCV(model, grid, cv=TimeSeriesSplit(2), error_score="raise").fit(features, steak)
+    saturday, sunday = search.predict(features[1:3])
+    assert saturday > 1.5 * sunday
+
+
+@pytest.mark.parametrize(
+    ("options", "demand", "cause"),
+    [
+        ({"criterion": "robust"}, Y, "criterion must be one of"),
+        ({"radius": "best"}, Y, "a number or 'auto'"),
+        ({"radius": -1}, Y, "radius must be at least 0"),
+        ({"p": 0.5}, Y, "p must be at least 1"),
+        ({"neighbors": LinearRegression()}, Y, "tree, forest or k-nearest"),
+        ({"neighbors": "forest"}, Y, "tree, forest or k-nearest"),
+        ({"max_demand": 5}, Y, "outside the support"),
+        ({}, -Y, "outside the support"),
+        ({}, Y * np.nan, "NaN"),
+        ({}, Y[:7], "at least 8 rows"),
+    ],
+)
+def test_bad_input_names_its_cause(options, demand, cause):
+    with pytest.raises(wdrro.InputError, match=cause):
+        NewsvendorRegressor(2, 10, **options).fit(X[: len(demand)], demand)

@@ -1,0 +1,55 @@
+import numpy as np
+import pandas as pd
+import pytest
+from skfolio.model_selection import WalkForward, cross_val_predict
+from skfolio.optimization import DistributionallyRobustCVaR, EqualWeighted
+from sklearn.exceptions import ConvergenceWarning
+
+import wdrro
+from wdrro.estimators import RegretMeanCVaR
+
+RETURNS = pd.DataFrame(
+    np.random.default_rng(0).normal([0.02, 0.01], [0.06, 0.03], (24, 2)),
+    index=pd.date_range("2020-01-31", periods=24, freq="ME"),
+    columns=["stocks", "bonds"],
+)
+
+
+def walk(model, returns):
+    folds = cross_val_predict(model, returns, cv=WalkForward(train_size=12, test_size=4))
+    return np.array([portfolio.weights for portfolio in folds])
+
+
+def test_each_fold_of_a_walk_holds_the_solution_for_the_rows_before_it():
+    weights = walk(RegretMeanCVaR(risk_aversion=1, radius=0.005, max_weight=0.7), RETURNS)
+    problem = wdrro.mean_cvar(2, alpha=0.8, risk_aversion=1, riskless_return=None, max_weight=0.7)
+    balls = [wdrro.WassersteinBall(RETURNS[start : start + 12], 0.005, p=1, norm=1) for start in (0, 4, 8)]
+    assert weights == pytest.approx(np.array([wdrro.solve(problem, b, tol=0.01).decision[:2] for b in balls]))
+    assert weights.max() <= 0.7 + 1e-9
+
+
+def test_a_chosen_radius_does_not_look_ahead():
+    model = RegretMeanCVaR(criterion="worst_case", risk_aversion=1)
+    changed = RETURNS.copy()
+    changed.iloc[16:, 1] -= 0.2
+    before, after = walk(model, RETURNS), walk(model, changed)
+    assert np.array_equal(before[:2], after[:2])
+    assert not np.allclose(before[2], after[2])
+
+
+def test_dro_equals_that_of_skfolio():
+    ours = RegretMeanCVaR(criterion="worst_case", risk_aversion=1, radius=0.002).fit(RETURNS)
+    theirs = DistributionallyRobustCVaR(cvar_beta=0.8, wasserstein_ball_radius=0.002).fit(RETURNS)
+    assert ours.weights_ == pytest.approx(theirs.weights_, abs=1e-4)
+
+
+def test_a_time_limit_warns():
+    with pytest.warns(ConvergenceWarning, match="time limit"):
+        model = RegretMeanCVaR(radius=0.01, time_limit=0).fit(RETURNS)
+    assert model.weights_.sum() == pytest.approx(1)
+
+
+def test_bad_returns_raise_or_go_to_the_fallback():
+    with pytest.raises(wdrro.InputError, match="NaN"):
+        RegretMeanCVaR().fit(RETURNS.shift())
+    assert RegretMeanCVaR(fallback=EqualWeighted()).fit(100 * RETURNS).weights_.tolist() == [0.5, 0.5]
