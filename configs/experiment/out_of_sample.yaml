@@ -9,6 +9,11 @@ skip_closed_days: true
 horizon: 7
 max_periods: null
 
+histories: [28, 364]  # four of each weekday, and a year
+refit: 28
+trees: 50
+leaf_size: 5  # as in NewsvendorRegressor
+
 mean: 100.0
 std: 20.0
 shifts: [-1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5]

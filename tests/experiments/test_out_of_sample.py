@@ -1,3 +1,6 @@
+import sys
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,9 +8,11 @@ from scipy.signal import lfilter
 from scipy.stats import norm
 
 import wdrro
-from wdrro.data import YAZ_DEMAND
+from wdrro.data import YAZ_DEMAND, YAZ_FEATURES
+from wdrro.experiments.out_of_sample import with_context
 from wdrro.experiments.out_of_sample.intervals import block_resamples, describe, tail_mean
-from wdrro.experiments.out_of_sample.scoring import follow_the_leader, roll, true_regret
+from wdrro.experiments.out_of_sample.rivals import smoothed_quantiles, walk
+from wdrro.experiments.out_of_sample.scoring import as_weights, follow_the_leader, roll, true_regret
 
 PROBLEM = wdrro.newsvendor(cost=1, price=10)
 
@@ -26,6 +31,47 @@ def test_no_order_depends_on_its_own_period_or_a_later_one():
             after = all_orders(np.where(np.arange(49) >= starts[period], factor * demand, demand))
             assert np.array_equal(after[: period + 1], before[: period + 1])
             assert not np.array_equal(after[period + 1], before[period + 1])
+
+
+def test_no_order_with_context_depends_on_its_own_days_demand_or_a_later_day():
+    config = SimpleNamespace(
+        costs=[1.0], price=10.0, radii=[0.5, 1.0], p=2, horizon=7, refit=14, trees=3, leaf_size=3, seed=0
+    )
+    days, demand = pd.read_csv(YAZ_FEATURES)[:70], pd.read_csv(YAZ_DEMAND).steak.to_numpy(float)[:70]
+    before = walk(config, days, demand, range(28, 70), 28)
+    assert len(before) == 13
+    for today in (28, 42, 49, 52):  # the first day, a refit, a new period, and neither
+        warmer = days.assign(temperature=days.temperature + 9 * (days.index > today))
+        after = walk(config, warmer, np.where(days.index >= today, 3 * demand, demand), range(28, 70), 28)
+        for name, orders in before.items():
+            assert np.array_equal(after[name][:, : today - 27], orders[:, : today - 27]), name
+            assert not np.array_equal(after[name], orders), name
+
+
+def test_the_smoothed_quantile_has_its_level_under_the_kernel():
+    sets = [np.array([20.0, 25, 25, 40]), np.array([7.0, 7])]
+    spread, constant = smoothed_quantiles(*as_weights(sets), 0.9)
+    assert norm.cdf(spread, sets[0], 1.06 * sets[0].std() * 4**-0.2).mean() == pytest.approx(0.9)
+    assert constant == pytest.approx(7)
+
+
+def test_weekday_quantiles_equal_a_direct_computation(smoke_results):
+    rows = smoke_results("out_of_sample", "experiment.costs=[5]")["context"].set_index(["context", "policy"])
+    days = pd.read_csv(YAZ_DEMAND).merge(pd.read_csv(YAZ_FEATURES)).query("is_closed == 0")
+    errors = []
+    for start in (28, 70):
+        medians = days[start - 28 : start].groupby("weekday").steak.quantile(0.5, interpolation="lower")
+        coming = days[start : start + 42]
+        errors += list(coming.steak - coming.weekday.map(medians))
+    weekday = rows.loc["weekday", "ERM"]
+    assert weekday.mismatch_cost == pytest.approx(5 * np.abs(errors).mean())
+    assert weekday.change == pytest.approx(weekday.mismatch_cost / rows.mismatch_cost["none", "ERM"] - 1)
+
+
+def test_without_scikit_learn_the_error_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sklearn", None)
+    with pytest.raises(wdrro.WdrroError, match=r"wdrro\[sklearn\]"):
+        with_context(None, 28)
 
 
 def test_the_leader_is_the_best_radius_so_far():

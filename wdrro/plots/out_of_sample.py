@@ -1,4 +1,4 @@
-"""Regret out of sample, as the excess over ERM: a column per margin, a row per window and statistic."""
+"""Regret out of sample, as the excess over ERM, and the gain from context. Each margin has a column."""
 
 from itertools import product
 
@@ -8,13 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter, SymmetricalLogLocator
 
 from wdrro.experiments.store import Results
-from wdrro.plots.style import panels, plot_policy, shared_legend
+from wdrro.plots.style import BLUE, GREEN, GREY, ORANGE, panels, plot_policy, shared_legend
 
 _LINEAR_RANGE = 10
+_MARKS = {"ERM": (BLUE, "s", -0.22), "smoothed": (ORANGE, "D", 0.0), "DRRO": (GREEN, "o", 0.22)}
 
 
 def draw(results: Results) -> dict[str, Figure]:
-    """Return the figure on restaurant demand and the one on shifted normal demand."""
+    """Return the figures on restaurant demand, on shifted normal demand and on context."""
     radius = results.config["plotted_radius"]
     shift = results["shift"]
     at_radius = shift[np.isclose(shift["radius"], radius)]
@@ -31,10 +32,34 @@ def draw(results: Results) -> dict[str, Figure]:
         panel.yaxis.set_major_formatter(ScalarFormatter())
         panel.autoscale()
     label = f"Shift of the true mean, in standard deviations (radius: {radius:g} standard deviations)"
-    return {
+    figures = {
         "extra_out_of_sample_restaurant": restaurant,
         "extra_out_of_sample_shift": _excess(results, at_radius, "shift", label),
     }
+    if results.config.get("histories") and "context" in results.tables:
+        figures["extra_out_of_sample_context"] = _by_context(results)
+    return figures
+
+
+def _by_context(results: Results) -> Figure:
+    table, costs, histories = results["context"], results.config["costs"], results.config["histories"]
+    contexts = list(table["context"].unique())
+    figure, axes = panels(len(costs), len(histories), width=3.0, height=2.4, sharex="row", sharey=True)
+    for panel, (history, cost) in zip(axes, product(histories, costs), strict=True):
+        rows = table[np.isclose(table["cost"], cost) & (table["history"] == history)]
+        panel.axvline(0, color=GREY, linewidth=0.8)
+        for policy, (color, marker, offset) in _MARKS.items():
+            own = rows[rows["policy"] == policy]
+            places = own["context"].map(contexts.index) + offset
+            panel.hlines(places, 100 * own["change_low"], 100 * own["change_high"], color=color)
+            panel.plot(100 * own["change"], places, marker, color=color, markersize=4, label=policy)
+        panel.set_title(f"Margin {1 - cost / results.config['price']:.0%}, {history} days of training")
+    axes[0].set_yticks(range(len(contexts)), contexts)
+    axes[0].invert_yaxis()
+    label = "Cost of ordering too much or too little: change in % from ERM without context"
+    figure.supxlabel(label, fontsize="medium")
+    shared_legend(figure)
+    return figure
 
 
 def _excess(results: Results, table: pd.DataFrame, x: str, label: str) -> Figure:

@@ -19,6 +19,15 @@ class Config:
     skip_closed_days: bool = setting("Leave out the days on which the restaurant was shut.")
     horizon: int = setting("Days for which an order stands and is scored.", minimum=1, maximum=90)
     max_periods: int | None = setting("Score only this many periods, from the start.", minimum=2)
+    histories: list[int] = setting(
+        "Days of training for the orders with context, which need the extra `sklearn`; `[]` skips them.",
+        minimum=14,
+        maximum=365,
+        allow_empty=True,
+    )
+    refit: int = setting("Days between fits of the orders with context.", minimum=1)
+    trees: int = setting("Trees in the forest.", minimum=1)
+    leaf_size: int = setting("Fewest days in a leaf of the forest.", minimum=1)
     mean: float = setting("Mean of the synthetic training demand.", above=0)
     std: float = setting("Standard deviation of the synthetic demand.", above=0)
     shifts: list[float] = setting("Moves of the true mean after training, in standard deviations.")
@@ -28,7 +37,7 @@ class Config:
     confidence: float = setting("Level of the intervals.", above=0, below=1)
     block_length: int = setting("Consecutive periods that the bootstrap keeps together.", minimum=1)
     resamples: int = setting("Bootstrap resamples.", minimum=10)
-    seed: int = setting("Seed of the synthetic demand and the bootstrap.", minimum=0)
+    seed: int = setting("Seed of the synthetic demand, the forest and the bootstrap.", minimum=0)
 
     def __post_init__(self) -> None:
         if max(self.costs) >= self.price:

@@ -25,17 +25,21 @@ def tail_mean(values: Array, share: float) -> Array:
     return np.asarray(-np.sort(-values, axis=-1) @ weights / weights.sum())
 
 
+def with_interval(name: str, values: Array, confidence: float) -> dict[str, float]:
+    """Return the columns of a statistic, from its value on the series followed by those on the resamples."""
+    low, high = np.quantile(values[1:], [(1 - confidence) / 2, (1 + confidence) / 2])
+    return {name: float(values[0]), f"{name}_low": float(low), f"{name}_high": float(high)}
+
+
 def describe(
     regrets: Array, baseline: Array, draws: IndexArray, tail: float, confidence: float
 ) -> dict[str, float]:
     """Return the mean and tail regret, and their excess over ``baseline`` on the same resamples."""
-    levels = [(1 - confidence) / 2, (1 + confidence) / 2]
     rows = np.vstack([np.arange(len(regrets)), draws])  # the series itself goes first
     columns: dict[str, float] = {}
     for name, share in (("mean", 1.0), ("tail", tail)):
         own = tail_mean(regrets[rows], share)
         excess = own - tail_mean(baseline[rows], share)
-        for column, values in ((f"{name}_regret", own), (f"{name}_excess", excess)):
-            low, high = np.quantile(values[1:], levels)
-            columns |= {column: float(values[0]), f"{column}_low": float(low), f"{column}_high": float(high)}
+        columns |= with_interval(f"{name}_regret", own, confidence)
+        columns |= with_interval(f"{name}_excess", excess, confidence)
     return columns

@@ -3,30 +3,36 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.stats import norm
 
-from wdrro.api import solve
 from wdrro.model.arrays import Array
-from wdrro.model.ball import WassersteinBall
-from wdrro.model.problem import Problem
 from wdrro.problems.newsvendor import Newsvendor
+from wdrro.solvers.newsvendor.batch import batch_orders, order_losses
 
 CRITERIA = {"DRO": "worst_case", "DRRO": "regret"}
 
 
-def train(problem: Problem, demand: Array, radii: Sequence[float], p: float) -> Array:
-    """Return the orders by policy and radius. Column 0 is ERM; ``radii`` are in standard deviations."""
-    ball = WassersteinBall(demand, 0.0, p)
-    orders = np.full((len(CRITERIA), len(radii) + 1), solve(problem, ball, criterion="expected").decision[0])
-    for row, criterion in enumerate(CRITERIA.values()):
-        for column, radius in enumerate(radii, start=1):
-            wider = ball.with_radius(radius * demand.std())
-            orders[row, column] = solve(problem, wider, criterion=criterion).decision[0]
-    return orders
+def as_weights(sample_sets: Sequence[Array] | Array) -> tuple[Array, csr_array]:
+    """Return all the demands in order, and for each set a row of equal weights on its own."""
+    demands = np.concatenate(sample_sets)
+    order = np.argsort(demands, kind="stable")
+    owners = np.repeat(np.arange(len(sample_sets)), [len(samples) for samples in sample_sets])
+    return demands[order], csr_array((np.ones(len(order)), (owners[order], np.arange(len(order)))))
+
+
+def train(problem: Newsvendor, windows: Array, radii: Sequence[float], p: float) -> Array:
+    """Return the orders by window, policy and radius, ERM first. ``radii`` are in standard deviations."""
+    demands, weights = as_weights(windows)
+    scaled = np.outer(windows.std(axis=1), [0, *radii])
+    orders = [
+        batch_orders(problem, demands, weights, scaled, p, criterion) for criterion in CRITERIA.values()
+    ]
+    return np.stack(orders, axis=1)
 
 
 def roll(
-    problem: Problem,
+    problem: Newsvendor,
     demand: Array,
     starts: Sequence[int],
     window: int,
@@ -39,14 +45,12 @@ def roll(
     The period that begins on day ``start`` uses an order trained on the ``window`` days before it. Its
     regret is the daily profit lost against the one order that was best for the period in hindsight.
     """
-    orders = np.array([train(problem, demand[start - window : start], radii, p) for start in starts])
-    regrets = np.empty_like(orders)
-    for period, start in enumerate(starts):
-        days = demand[start : start + horizon]
-        least = solve(problem, WassersteinBall(days, 0.0), criterion="expected").value
-        for index, order in np.ndenumerate(orders[period]):
-            regrets[period][index] = problem.loss(order, days).mean() - least
-    return orders, regrets
+    orders = train(problem, np.array([demand[start - window : start] for start in starts]), radii, p)
+    days = np.array([demand[start : start + horizon] for start in starts])
+    # One of a period's own demands is a best order for it.
+    least = order_losses(problem, days[:, :, None], days[:, None, :]).mean(axis=-1).min(axis=-1)
+    losses = order_losses(problem, orders[..., None], days[:, None, None, :]).mean(axis=-1)
+    return orders, losses - least[:, None, None]
 
 
 def follow_the_leader(values: Array, regrets: Array) -> Array:
