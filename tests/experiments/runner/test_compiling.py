@@ -1,23 +1,33 @@
-import threading
-import time
+import os
+import subprocess
+import sys
 
-import wdrro
-from wdrro.experiments.runner.compiling import compile_once
+from tests.experiments.runner import toy
+
+WORKER = """
+import os, time
+import numba
+from wdrro.experiments.runner.compiling import share_compiling
+
+share_compiling()
+add_one = numba.njit(cache=True)(lambda x: x + 1)
+open(f"ready-{os.getpid()}", "w").close()
+while not os.path.exists("go"):
+    time.sleep(0.005)
+assert add_one(1) == 2
+print(len(add_one.stats.cache_misses))
+"""
 
 
-def test_workers_take_turns_at_the_first_exact_solve(tmp_path, monkeypatch):
-    events = []
-
-    def solve(*arguments, method, **options):
-        events.append(f"start {method}")
-        time.sleep(0.1)
-        events.append("end")
-
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    monkeypatch.setattr(wdrro, "solve", solve)
-    workers = [threading.Thread(target=compile_once.__wrapped__) for _ in range(2)]
-    for worker in workers:
-        worker.start()
-    for worker in workers:
-        worker.join()
-    assert events == ["start exact", "end"] * 2
+def test_of_two_workers_that_start_together_one_compiles(tmp_path):
+    (tmp_path / "worker.py").write_text(WORKER)
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "worker.py"]
+    workers = [
+        subprocess.Popen(command, cwd=tmp_path, env=variables, stdout=subprocess.PIPE) for _ in range(2)
+    ]
+    try:
+        toy.wait_until(lambda: len(list(tmp_path.glob("ready-*"))) == 2)
+    finally:
+        (tmp_path / "go").touch()
+    assert sorted(int(worker.communicate(timeout=120)[0]) for worker in workers) == [0, 1]

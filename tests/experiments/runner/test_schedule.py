@@ -41,7 +41,7 @@ def test_one_cell_that_compiles_starts_early_and_timed_cells_end_alone():
     }
     works["clock"] = Work(Cell(print, timed=True), None, {}, False)
     ranks = {key: rank for key, (rank, *_) in cells.items()} | {"clock": 0}
-    assert batches(works, ranks, 1) == [["first", "cheap", "plain", "dear"], ["clock"]]
+    assert batches(works, ranks, 1) == [["first", "dear", "plain", "cheap"], ["clock"]]
 
 
 def test_the_estimate_goes_by_cost_and_learns_the_pace(monkeypatch):

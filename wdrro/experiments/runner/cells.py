@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from wdrro.experiments.runner.cache import CellRows, code_digest, to_json
-from wdrro.experiments.runner.compiling import compile_once
+from wdrro.experiments.runner.compiling import share_compiling
 from wdrro.experiments.runner.threads import limit_threads
 from wdrro.experiments.spec import Cell, Experiment, Table, Tables
 from wdrro.model.errors import InputError
@@ -39,7 +39,7 @@ def compute(work: Work) -> Outcome:
     try:
         limit_threads()
         if work.compiled:
-            compile_once()
+            share_compiling()
         tables = work.cell.function(work.config, **work.cell.arguments)
         return Outcome(plain_rows(tables, work.tables), code_digest())
     except Exception as error:

@@ -1,23 +1,37 @@
 """Numba's cache helps only once a compile has ended, so workers that start together take turns."""
 
-import contextlib
 import functools
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
-import wdrro
 from wdrro.experiments.runner.cache import digest
+from wdrro.model import clock
 
 
 @functools.cache
-def compile_once() -> None:
-    """Load the exact search: the first worker on a machine compiles it, and the rest read Numba's cache."""
-    lock = FileLock(Path(tempfile.gettempdir(), f"wdrro-{digest(wdrro.__file__)[:16]}.lock"), timeout=300)
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):  # without the lock, a worker only repeats the work
-            stack.enter_context(lock)
-        unit = wdrro.Polyhedron.box(0, 1)
-        problem = wdrro.Problem(A=[0, 2, 6], B=[1, -1, -5], c=[0, 0, -1], decisions=unit, support=unit)
-        wdrro.solve(problem, wdrro.WassersteinBall([0.3, 0.6], 0.1), method="exact", tol=0.05)
+def share_compiling() -> None:
+    """Extend Numba's lock, under which it reads its cache or compiles, to all workers on this machine."""
+    from numba.core import event
+
+    lock = FileLock(Path(tempfile.gettempdir(), f"wdrro-{digest(__file__)[:16]}.lock"), timeout=300)
+
+    class Turns(event.Listener):
+        usable = True
+
+        def on_start(self, _: Any) -> None:
+            clock.pause()  # no time limit is charged for the wait
+            try:
+                if self.usable:
+                    lock.acquire()
+            except OSError:  # without the lock, a worker only repeats the work
+                self.usable = False
+            finally:
+                clock.resume()
+
+        def on_end(self, _: Any) -> None:
+            lock.release()
+
+    event.register("numba:compiler_lock", Turns())

@@ -120,8 +120,9 @@ def find_source(name: str | None, path: str | None, folder: str | None, override
         raise InputError(f"--config-dir: {folder} is not a folder")
     if path is not None and "://" not in path:  # Hydra reads it from the script's folder; try here first
         path = os.path.abspath(path if Path(path).is_dir() else CONFIG_DIR.parent / "scripts" / path)
+    only_options = not name and any(override.startswith("experiment=") for override in overrides)
     name, folder = name or "config", folder and os.path.abspath(folder)
-    files = [Path(root, name) for root in (path, folder) if root]
+    files = [Path(root, name) for root in (path, None if only_options else folder) if root]
     for file in [*files, *(file.with_name(f"{file.name}.yaml") for file in files)]:
         if file.is_file():
             values = OmegaConf.to_container(OmegaConf.load(file))
@@ -200,6 +201,7 @@ def compose_jobs(source: Source, overrides: Sequence[str], multirun: bool = Fals
         if entry.is_discrete_sweep() and not list(entry.sweep_string_iterator()):
             raise InputError(f"{entry.input_line} gives no values to sweep over")
     (batch,) = BasicSweeper.split_arguments(parsed, None)
+    OmegaConf.select(parent, "hydra.sweep.dir", throw_on_resolution_failure=False)  # fixes ${now:} for all
     jobs = [loader.load_sweep_config(parent, job) for job in batch]
     for number, job in enumerate(jobs):
         job.hydra.mode, job.hydra.job.num, job.hydra.job.id = RunMode.MULTIRUN, number, str(number)

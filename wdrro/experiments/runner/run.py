@@ -31,7 +31,7 @@ def announce(line: str) -> None:
 
 def run_experiments(runs: Sequence[ExperimentRun], on_saved: Callable[[ExperimentRun], None]) -> list[str]:
     """Compute the runs and return one line for each failure. A run with a failed cell stores no results."""
-    runs = list({run.results_dir.resolve(): run for run in runs}.values())  # a sweep may repeat itself
+    runs = list({(run.results_dir.resolve(), run.label): run for run in runs}.values())  # without repeats
     runs.sort(key=lambda run: run.experiment.order)
     made_by = provenance()
     works = [works_of(run, made_by) for run in runs]

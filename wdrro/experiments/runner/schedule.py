@@ -20,7 +20,7 @@ def batches(works: Mapping[Key, Work], ranks: Mapping[Key, float], workers: int)
     untimed = {key: (ranks[key], work.cell.cost) for key, work in works.items() if not work.cell.timed}
     if compiled := [key for key in untimed if works[key].compiled]:
         # One such cell follows the first experiment, so that the other workers have work while it compiles.
-        scout = min(compiled, key=untimed.__getitem__)
+        scout = min(compiled, key=lambda key: (ranks[key], -works[key].cell.cost))
         untimed[scout] = (min(ranks[scout], 0.5), works[scout].cell.cost)
     return [start_order(untimed, workers), *([key] for key in works if key not in untimed)]
 

@@ -115,8 +115,8 @@ def preview(job: DictConfig) -> list[ExperimentRun]:
 
 def crowded_experiments(runs: Sequence[ExperimentRun]) -> set[str]:
     """Return the experiments of which runs with different settings would write one folder."""
-    labels = {run.results_dir: run.label for run in runs}
-    return {run.name for run in runs if labels[run.results_dir] != run.label}
+    labels = {run.results_dir.resolve(): run.label for run in runs}
+    return {run.name for run in runs if labels[run.results_dir.resolve()] != run.label}
 
 
 def plan(overrides: Sequence[str]) -> list[ExperimentRun]:
@@ -140,6 +140,7 @@ def _checked_name(config: DictConfig, hydra: Any) -> str:
 
 def _resolved(config: Any) -> dict[str, Any]:
     own = OmegaConf.masked_copy(config, [key for key in config if key != "hydra"])
+    OmegaConf.copy_cache(config, own)  # so that ${now:} is the same in every job
     values: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
     return values
 
