@@ -28,6 +28,10 @@ def gurobi_obstacle():
     return None
 
 
+def pytest_addoption(parser):
+    parser.addoption("--instances", type=int, default=40, help="random instances in test_true_bounds.py")
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("gurobi") and gurobi_obstacle():
         pytest.skip(gurobi_obstacle())

@@ -7,7 +7,6 @@ import cvxpy as cp
 import numpy as np
 
 from wdrro.model.arrays import Array
-from wdrro.model.errors import NumericalError
 from wdrro.model.result import Distribution
 from wdrro.model.task import Answer, Task
 from wdrro.solvers.convex.backend import best_answer, solve_program
@@ -42,8 +41,6 @@ class Game:
     def answer(self) -> Answer:
         """Return the solved decision, the solver's value, and the upper bound that the multipliers prove."""
         task, decision = self._task, self._task.decision
-        if any(constraint.dual_value is None for constraint in self._constraints):
-            raise NumericalError("the solver gave no multipliers")
         if decision is None:
             decision = project(task.problem.decisions, np.reshape(self._constraints[-1].dual_value, (1, -1)))[
                 0

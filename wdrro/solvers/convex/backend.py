@@ -53,17 +53,27 @@ def best_answer(
     is_enough: Callable[[Answer], bool],
     unbounded: str,
 ) -> Answer:
-    """Solve, and let ``certify`` compute bounds from the solution. If they fall short, try other settings."""
+    """Solve, and let ``certify`` compute bounds from the solution. If they fall short, try other settings.
+
+    A named solver may find the optimum and yet give poor multipliers, as Gurobi often does on cones. The
+    default solvers then supply better ones.
+    """
     best: Answer | None = None
-    try:
-        for _ in islice(_solutions(program, task, unbounded), _MOST_SOLUTIONS):
-            best = certify().merged(best)
-            if is_enough(best):
-                break
-    except (OutOfTime, NumericalError, UnboundedError):
-        if best is None:
-            raise
-    assert best is not None
+    is_solved, failure = False, Exception()
+    for solver in dict.fromkeys([task.solver, None]):
+        try:
+            for _ in islice(_solutions(program, replace(task, solver=solver), unbounded), _MOST_SOLUTIONS):
+                is_solved, failure = True, NumericalError("the convex solver gave no multipliers")
+                if all(constraint.dual_value is not None for constraint in program.constraints):
+                    best = certify().merged(best)
+                    if is_enough(best):
+                        return best
+        except (OutOfTime, NumericalError, UnboundedError) as error:
+            failure = error
+        if not is_solved:
+            break
+    if best is None:
+        raise failure
     return replace(best, timed_out=task.out_of_time())
 
 
@@ -76,8 +86,8 @@ def _solutions(program: cp.Problem, task: Task, unbounded: str) -> Iterator[None
         if task.seconds_left() < 1e8 and solver in _TIME_OPTIONS:
             options = {**options, _TIME_OPTIONS[solver]: max(task.seconds_left(), 1e-3)}
         status = _run(program, solver, options)
-        # Clarabel calls a solve inaccurate if it meets only the reduced tolerances, which are ours too.
-        if status == cp.OPTIMAL or (status == cp.OPTIMAL_INACCURATE and solver == cp.CLARABEL):
+        # These two call a solve inaccurate when it is nearly done. No bound rests on their word.
+        if status == cp.OPTIMAL or (status == cp.OPTIMAL_INACCURATE and solver in (cp.CLARABEL, cp.GUROBI)):
             yield
         statuses.append(status)
         # One such verdict may come from bad conditioning, so a second attempt has to lean the same way.
