@@ -2,6 +2,7 @@
 
 import inspect
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,8 @@ def _run(
     options: dict[str, Any],
 ) -> Result:
     _check_instance(problem, ball)
+    if doubt := problem.doubt(ball):
+        warnings.warn(doubt, stacklevel=3)
     if as_number(tol, "tol") <= 0:
         raise InputError(f"tol must be positive, got {tol:g}")
     limit = np.inf if time_limit is None else time_limit

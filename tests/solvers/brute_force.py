@@ -108,7 +108,7 @@ class Instance:
         return self.A / a * unit, self.B / b * unit, self.c * unit, self.D / a / b[: self.n] * unit
 
     def pieces(self, decisions, points):
-        """Return the slopes in the outcome times the points plus the rest, ``(decisions, pieces, points)``."""
+        """Return every piece, with shape ``(decisions, pieces, points)``."""
         slopes = self.A + self.D * decisions[:, None, : self.n]
         return slopes @ points.T + (decisions @ self.B.T + self.c)[..., None]
 
@@ -191,7 +191,7 @@ class Instance:
         return float(losses @ masses)
 
     def least_cut(self, cases, center):
-        """Return a decision near ``center`` that makes the largest of the cuts least, by one linear program."""
+        """Return a decision near ``center`` that makes the largest cut least, by one linear program."""
         sizes = [len(masses) for _, masses, _ in cases]
         atoms, masses = (np.concatenate([case[part] for case in cases]) for part in (0, 1))
         levels = self.pieces(center[None], atoms)[0]

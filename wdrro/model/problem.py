@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from wdrro.model.arrays import Array, as_array, as_rows, as_vector
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
-from wdrro.model.scale import positive_median, typical_samples, typical_steps
+from wdrro.model.scale import positive_median, step_units, typical_samples, typical_steps
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron, whole_space
 
 
@@ -88,6 +88,10 @@ class Problem:
             )
         return "bilinear" if self.is_bilinear else None
 
+    def doubt(self, ball: WassersteinBall) -> str | None:
+        """Return a warning if the samples are valid but can hardly be what this problem means."""
+        return None
+
     def loss_scale(self, ball: WassersteinBall, decision: Array) -> float:
         """Return how much the loss of ``decision`` changes when a typical sample takes a typical step."""
         points = typical_samples(ball)
@@ -121,11 +125,9 @@ class Problem:
         inside = self.decisions.contains(decisions)
         if not inside.all():
             lower, upper = self.decisions.outer_box()
-            rates = self.decision_rates(typical_samples(ball))
             scale = 100 * self.loss_scale(ball, np.clip(decisions[inside.argmin()], lower, upper))
-            sizes = np.minimum(
-                np.divide(scale, rates, out=np.ones(len(rates)), where=rates > 0), upper - lower
-            )
+            sizes = step_units(self.decisions, self.decision_rates(typical_samples(ball)), scale)
+            sizes = np.minimum(np.where(np.isinf(sizes), 1.0, sizes), upper - lower)
             for index in np.flatnonzero(~inside):
                 slack = 1e-7 * np.maximum(np.abs(decisions[index]), sizes)
                 inside[index] = self.decisions.contains(decisions[index, None], slack)[0]

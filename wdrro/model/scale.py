@@ -4,7 +4,7 @@ import numpy as np
 
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
-from wdrro.model.sets import ConvexSet
+from wdrro.model.sets import ConvexSet, Polyhedron
 
 # Values below this share of the loss scale count as zero when bounds are compared.
 SCALE_FLOOR = 1e-3
@@ -29,6 +29,20 @@ def typical_steps(support: ConvexSet, points: Array, radius: float | Array) -> A
     lower, upper = support.outer_box()
     usable = np.minimum(radius, np.minimum(upper - lower, np.where(center == 0, np.inf, np.abs(center))))
     return np.where(deviations > 1e-12 * np.abs(center), deviations, usable)
+
+
+def step_units(decisions: ConvexSet, rates: Array, change: float) -> Array:
+    """Return the step along each axis that changes the loss by ``change``, or infinity if none does.
+
+    A variable that the loss does not feel goes by the others in its constraints.
+    """
+    units = np.divide(change, rates, out=np.full(len(rates), np.inf), where=rates > 0)
+    if isinstance(decisions, Polyhedron) and not rates.all():
+        sizes = np.abs(decisions.M)
+        pulls = (sizes[:, rates > 0] * units[rates > 0]).max(axis=1, keepdims=True, initial=0.0)
+        linked = np.divide(pulls, sizes, out=np.full(sizes.shape, np.inf), where=pulls * sizes > 0)
+        units = np.where(rates > 0, units, linked.min(axis=0, initial=np.inf))
+    return units
 
 
 def positive_median(values: Array) -> Array:

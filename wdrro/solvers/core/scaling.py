@@ -149,4 +149,5 @@ def solve_scaled(
     if best is None:
         # The last frame holds the far bounds too, so its word on an infinite criterion counts.
         raise failures[-1]
-    return best
+    # The value and the bounds may come from different attempts.
+    return replace(best, value=min(max(best.value, best.lower_bound), best.upper_bound)) if exact else best

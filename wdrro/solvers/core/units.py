@@ -12,8 +12,8 @@ from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InfeasibleError, NumericalError, UnboundedError
 from wdrro.model.problem import Problem
-from wdrro.model.scale import positive_median, typical_samples, typical_steps
-from wdrro.model.sets import NormBall, Polyhedron
+from wdrro.model.scale import positive_median, step_units, typical_samples, typical_steps
+from wdrro.model.sets import NormBall
 from wdrro.model.task import Task
 from wdrro.solvers.core.best_decision import best_decision
 from wdrro.solvers.core.frame import Frame
@@ -41,14 +41,15 @@ def without_idle_pieces(problem: Problem, ball: WassersteinBall) -> Problem:
     decisions, outcomes = (
         np.clip(region.outer_box(), -1e100, 1e100) for region in (problem.decisions, problem.support)
     )
-    pieces = problem.pieces(np.clip(0.0, *decisions), points)
-    top = np.bincount(pieces.argmax(axis=1)).argmax()
-    A, B, c, D = (array - array[top] for array in (problem.A, problem.B, problem.c, problem.D))
-    highest = c + np.maximum(B * decisions[0], B * decisions[1]).sum(axis=1)
-    ends = decisions[:, :n] if problem.is_bilinear else [0.0]
-    highest += np.max([(A + D * end) * side for end in ends for side in outcomes], axis=0).sum(axis=1)
-    depths = (pieces[:, top, None] - pieces).mean(axis=0)
-    kept = (highest >= 0) | (depths <= _STEEP * problem.loss_scale(ball, np.clip(0.0, *decisions)))
+    somewhere, ends = np.clip(0.0, *decisions), decisions[:, :n] if problem.is_bilinear else [0.0]
+    pieces = problem.pieces(somewhere, points)
+    depths = (pieces.max(axis=1, keepdims=True) - pieces).min(axis=0)
+    kept = np.ones(problem.n_pieces, dtype=bool)
+    for piece in np.flatnonzero(depths > _STEEP * problem.loss_scale(ball, somewhere)):
+        A, B, c, D = (array[piece] - array for array in (problem.A, problem.B, problem.c, problem.D))
+        excess = c + np.maximum(B * decisions[0], B * decisions[1]).sum(axis=1)
+        excess += np.max([(A + D * end) * side for end in ends for side in outcomes], axis=0).sum(axis=1)
+        kept[piece] = excess.min() >= 0
     if kept.all():
         return problem
     arrays = (array[kept] for array in (problem.A, problem.B, problem.c, problem.D))
@@ -56,6 +57,8 @@ def without_idle_pieces(problem: Problem, ball: WassersteinBall) -> Problem:
 
 
 class _Sizes:
+    """How large the data of one task are, and the frames that follow from that."""
+
     def __init__(self, task: Task, in_ball: bool) -> None:
         self.task, self.problem, self.in_ball = task, task.problem, in_ball
         problem, ball = task.problem, task.ball
@@ -69,6 +72,7 @@ class _Sizes:
         self.spreads = typical_steps(problem.support, self.points, self.usable)
         self.spreads = np.where(self.spreads > 0, self.spreads, self.deviations)
         self.known_box = problem.decision_box(ball) if in_ball else None
+        self.box = problem.decisions.outer_box()  # tightened once the set is known not to be empty
 
     def frames(self, regret: bool) -> Iterator[Frame]:
         problem, given = self.problem, self.task.decision
@@ -102,7 +106,6 @@ class _Sizes:
         if problem.is_bilinear:
             squares = np.square(problem.D).sum(axis=0)
             start[: problem.n_outcomes] = -(problem.A * problem.D).sum(axis=0) / np.where(squares, squares, 1)
-        self.box = problem.decisions.outer_box()
         units = self._frame(np.clip(start, *self.box), steps).decision_units
         anchor = project(problem.decisions, start[None], units)[0]
         if not problem.decisions.contains(anchor[None], slack=1e-9 * np.abs(anchor))[0]:
@@ -162,15 +165,8 @@ class _Sizes:
     def _decision_units(self, center: Array, rates: Array, loss_unit: float) -> Array:
         """Return steps that each move the loss by about its unit, or cross the decision set."""
         region, widths = self.problem.decisions, self.box[1] - self.box[0]
-        units = np.divide(loss_unit, rates, out=np.full_like(rates, np.inf), where=rates > 0)
         widths = np.where(widths > 1e-12 * np.abs(center), widths, np.inf)
-        is_known, units = rates > 0, np.minimum(units, widths)
-        if isinstance(region, Polyhedron):
-            # A variable that the loss does not feel goes by the others in its constraints.
-            sizes = np.abs(region.M)
-            pulls = (sizes * np.where(is_known, units, 0.0)).max(axis=1, keepdims=True)
-            linked = np.divide(pulls, sizes, out=np.full_like(sizes, np.inf), where=pulls * sizes > 0)
-            units = np.where(is_known, units, np.minimum(units, linked.min(axis=0, initial=np.inf)))
+        units = np.minimum(step_units(region, rates, loss_unit), widths)
         # A norm ball stays one only under a common unit.
         units = np.full_like(units, units.min()) if isinstance(region, NormBall) else units
         return np.where(np.isfinite(units), units, 1.0)
