@@ -25,7 +25,7 @@ _GENERAL = {
     "ex_post_regret": {"exact": "convex.ex_post:ex_post_regret"},
     "robust": {"exact": "convex.robust:robust"},
     "robust_regret": {"exact": "convex.robust:robust_regret"},
-    "nested_regret": {"exact": "portfolio.nested:nested_regret"},
+    "nested_regret": {"exact": "auto:exact_nested_regret", "auto": "auto:auto_nested_regret"},
 }
 _ORDER_CRITERIA = ("expected", "worst_case", "best_case", "regret")
 _BILINEAR = {"regret": {"relaxation": "relaxation.local_cover:local_cover"}}

@@ -44,6 +44,19 @@ class MeanCVaR(Problem):
         super().structure(ball, criterion, method)
         return "mean_cvar"
 
+    def doubt(self, ball: WassersteinBall) -> str | None:
+        """Prices are all positive, and large or else slow to change, which returns are not."""
+        samples = ball.samples[:1000]
+        levels = np.median(samples, axis=0)
+        is_slow = len(samples) >= 5 and np.median(np.abs(np.diff(samples, axis=0)), axis=0) < 0.1 * levels
+        suspect = (samples > 0).all(axis=0) & ((levels > 1) | (is_slow & (levels > 0.2)))
+        if len(samples) < 3 or not suspect.any():
+            return None
+        return (
+            f"column {suspect.argmax()} of the samples looks like prices, but mean_cvar takes simple returns "
+            "(0.01 for 1%); convert them, for example with prices.pct_change().dropna()"
+        )
+
     def portfolio_losses(self, weights: Array, returns: Array) -> Array:
         """Return the negative portfolio return at each row of ``returns``, cash included."""
         return -(returns - self.cash_return) @ weights - self.cash_return

@@ -1,103 +1,127 @@
-"""The methods ``"exact"`` and ``"auto"``: how much to search, and what to start from."""
+"""The methods ``"exact"`` and ``"auto"`` of the regret and the nested regret: what runs, and for how long."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wdrro.model.arrays import Array, as_vector
-from wdrro.model.errors import InputError
+from wdrro.model.errors import InputError, NumericalError
+from wdrro.model.scale import allowed_gap
 from wdrro.model.task import Answer, Task
-from wdrro.problems.mean_cvar import MeanCVaR
-from wdrro.solvers.core.boxing import NoHarmlessBox
-from wdrro.solvers.core.geometry import project
-from wdrro.solvers.core.progress import Progress
-from wdrro.solvers.exact import bounding
-from wdrro.solvers.exact.bounding import Effort
-from wdrro.solvers.exact.instance import Instance
-from wdrro.solvers.exact.oracle import has_kernel
+from wdrro.solvers.core.sample_bounds import sample_regret
+from wdrro.solvers.core.scaling import NoHarmlessBox, solve_scaled
+from wdrro.solvers.exact import Effort, Hints, search_regret
+from wdrro.solvers.portfolio.nested import nested_regret as one_asset_regret
 
-# A unit of work is about one multiply-add: 1e9 of them take a few seconds.
-_QUICK_EXACT = Effort("exact", work=2e10)
-_MULTISTART = Effort("multistart", work=5e9, multistart=True)
+_DEFAULT_EFFORT = Effort(narrow=3e10, wide=8e9)
 
 
 def exact_regret(task: Task, *, progress: bool | None = None) -> Answer:
     """Evaluate or minimize the regret to within the task's tolerance, or until its deadline."""
-    instance = Instance(task)
-    if instance.task.ball.radius > 0 and not instance.region.cells:
-        raise InputError(
-            f"{task.problem.n_decisions} decision variables are too many to branch on; "
-            "use method='auto' or method='relaxation', which give bounds"
-        )
-    wide = has_kernel(instance.task) and instance.region.dimension > 4
-    return _run(instance, [], Effort("exact", np.inf, multistart=wide), progress)
+    return replace(search_regret(task, Effort(), nested=False, progress=progress), method="exact")
 
 
-def auto_regret(task: Task, *, candidates: Sequence[ArrayLike] = (), progress: bool | None = None) -> Answer:
-    """Search exactly if the shape makes that quick; otherwise from many starts, and bound what is found.
+def exact_nested_regret(task: Task, *, progress: bool | None = None) -> Answer:
+    """As ``exact_regret``, with the CVaR threshold chosen anew for each distribution."""
+    if _has_one_asset(task):
+        return one_asset_regret(task)
+    return replace(search_regret(task, Effort(), nested=True, progress=progress), method="exact")
 
-    ``candidates`` are further decisions whose worst cases the second search starts from.
+
+def auto_regret(
+    task: Task,
+    *,
+    candidates: Sequence[ArrayLike] = (),
+    progress: bool | None = None,
+    use_all_time: bool = True,
+) -> Answer:
+    """Search, and where that may leave a gap, take the better bounds of the search and the relaxation.
+
+    ``candidates`` are further decisions whose worst cases a wide search starts from. A time limit replaces
+    the fixed amount of work, unless ``use_all_time`` is false.
     """
-    problem = task.problem
-    starts = [as_vector(candidate, "candidate", problem.n_decisions) for candidate in candidates]
+    starts, effort = _checked_candidates(task, candidates), _effort(task, use_all_time)
+    relaxed = cache(partial(_relaxation, task))
+
+    def hints() -> Hints:
+        found = relaxed()
+        return Hints(starts) if found is None else Hints([*starts, found.decision], found.upper_bound)
+
+    try:
+        answer = search_regret(task, effort, nested=False, progress=progress, hints=hints)
+    except (NumericalError, NoHarmlessBox) as error:
+        if isinstance(error, NoHarmlessBox) and task.problem.is_bilinear:
+            raise
+        answer = _sample_bounds(task).merged(relaxed())
+    if relaxed.cache_info().currsize or not (answer.timed_out or _is_closed(task, answer)):
+        answer = answer.merged(relaxed())
+    return replace(answer, timed_out=task.out_of_time())
+
+
+def auto_nested_regret(
+    task: Task,
+    *,
+    candidates: Sequence[ArrayLike] = (),
+    progress: bool | None = None,
+    use_all_time: bool = True,
+) -> Answer:
+    """As ``auto_regret``, with the CVaR threshold chosen anew for each distribution."""
+    has_one_asset = _has_one_asset(task)
+    starts, effort = _checked_candidates(task, candidates), _effort(task, use_all_time)
+    if has_one_asset:
+        return one_asset_regret(task)
+    try:
+        return search_regret(task, effort, nested=True, progress=progress, hints=lambda: Hints(starts))
+    except NumericalError:
+        # The regret lies above the nested regret, but its worst cases prove nothing here.
+        above = _sample_bounds(task)
+        return replace(above, value=above.upper_bound, lower_bound=0.0, worst_cases=())
+
+
+def _has_one_asset(task: Task) -> bool:
+    if task.problem.threshold_axis is None:
+        raise InputError(
+            "criterion 'nested_regret' needs a mean_cvar problem; use criterion='regret' for any other"
+        )
+    return task.problem.n_outcomes == 1
+
+
+def _effort(task: Task, use_all_time: bool) -> Effort:
+    if not isinstance(use_all_time, bool | np.bool_):
+        raise InputError(f"use_all_time must be True or False, got {use_all_time!r}")
+    return Effort() if use_all_time and task.deadline < np.inf else _DEFAULT_EFFORT
+
+
+def _checked_candidates(task: Task, candidates: Sequence[ArrayLike]) -> list[Array]:
+    is_scalar = isinstance(candidates, np.ndarray) and candidates.ndim == 0
+    if is_scalar or isinstance(candidates, str | bytes) or not isinstance(candidates, Iterable):
+        raise InputError(f"candidates must be a list of decisions, got {candidates!r}")
+    starts = [as_vector(candidate, "each candidate", task.problem.n_decisions) for candidate in candidates]
     if starts and task.decision is not None:
         raise InputError("candidates= names decisions for solve to start from; evaluate takes none")
+    return starts
+
+
+def _is_closed(task: Task, answer: Answer) -> bool:
+    scale = task.problem.loss_scale(task.ball, answer.decision)
+    return answer.upper_bound - answer.lower_bound <= allowed_gap(answer.upper_bound, task.tol, scale)
+
+
+def _relaxation(task: Task) -> Answer | None:
+    """Return Lemma 3's answer within a third of the time, unless it does not apply, refuses or fails."""
+    if task.problem.is_bilinear or task.out_of_time():
+        return None
+    from wdrro.solvers.relaxation.affine import relaxation  # CVXPY is slow to import
+
     try:
-        instance = Instance(task)
-    except NoHarmlessBox:
-        if problem.is_bilinear:
-            raise
-        return replace(_relaxation(task), method="relaxation")
-    if _is_quick(instance):
-        return _run(instance, [], _QUICK_EXACT, progress)
-    if task.decision is None:
-        starts.append(_robust_decision(task.with_share_of_time(1 / 3)))
-    if problem.is_bilinear:
-        return _run(instance, starts, _MULTISTART, progress)
-
-    # Without bilinear terms the relaxation is a second candidate, and often the tighter upper bound.
-    relaxed = _relaxation(task.with_share_of_time(1 / 3))
-    found = _run(instance, [*starts, relaxed.decision], _MULTISTART, progress)
-    if found.upper_bound <= relaxed.upper_bound:
-        return found
-    return replace(
-        found,
-        decision=relaxed.decision,
-        value=relaxed.value,
-        upper_bound=relaxed.upper_bound,
-        method="relaxation",
-    )
+        return replace(relaxation(task.with_share_of_time(1 / 3)), method="relaxation")
+    except (NumericalError, InputError):
+        return None
 
 
-def _run(instance: Instance, starts: list[Array], effort: Effort, show: bool | None) -> Answer:
-    decision, decisions = instance.task.decision, instance.region.decisions
-    with Progress(instance.scaling.loss_unit, show) as progress:
-        if decision is not None:
-            return bounding.evaluate(instance, decision, effort, progress)
-        scaled = [project(decisions, instance.scaling.to_scaled(start)[None])[0] for start in starts]
-        return bounding.minimize(instance, scaled, effort, progress)
-
-
-def _is_quick(instance: Instance) -> bool:
-    task, dimension = instance.task, instance.region.dimension
-    if task.ball.radius == 0:
-        return True
-    if has_kernel(task):
-        return dimension <= 3 or (dimension == 4 and task.ball.p == 2)
-    return dimension <= 3 and len(task.ball.weights) * task.problem.n_pieces * 4**dimension <= 8000
-
-
-# The last two load CVXPY, which is slow to import and not needed by the compiled search.
-def _relaxation(task: Task) -> Answer:
-    from wdrro.solvers.relaxation.affine import relaxation
-
-    return relaxation(task)
-
-
-def _robust_decision(task: Task) -> Array:
-    from wdrro.solvers.convex.worst_case import worst_case
-    from wdrro.solvers.portfolio.worst_case import worst_case as portfolio_worst_case
-
-    return (portfolio_worst_case if isinstance(task.problem, MeanCVaR) else worst_case)(task).decision
+def _sample_bounds(task: Task) -> Answer:
+    answer = solve_scaled(task, lambda scaling: sample_regret(scaling.task), regret=True)
+    return replace(answer, timed_out=False, method="multistart")

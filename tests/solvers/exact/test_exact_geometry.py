@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from wdrro.solvers.exact.cells import Cell
+from wdrro.solvers.exact.cells import Polytope
 from wdrro.solvers.exact.game import best_blend
 
 
@@ -13,9 +13,10 @@ def test_cut_cells_keep_every_vertex_and_interpolate_their_bounds(seed):
     random, d = np.random.default_rng(seed), 2 + seed % 4
     rows, limits = [*np.eye(d), *-np.eye(d)], [1] * d + [0] * d
     if seed % 2:
-        cell = Cell.box(np.zeros(d), np.ones(d))
+        cell = Polytope.box(np.zeros(d), np.ones(d))
     else:  # a simplex of weights times an interval, which is flat
-        cell = Cell.within_box(np.array([[*corner, end] for corner in np.eye(d - 1) for end in (0.0, 1.0)]))
+        corners = np.array([[*corner, end] for corner in np.eye(d - 1) for end in (0.0, 1.0)])
+        cell = Polytope.hull(corners, np.zeros((0, d)), np.zeros(0))
         rows += [sign * np.append(np.ones(d - 1), 0) for sign in (1, -1)]
         limits += [1, -1]
     slope = random.normal(size=d)
@@ -24,7 +25,10 @@ def test_cut_cells_keep_every_vertex_and_interpolate_their_bounds(seed):
         normal = np.eye(d)[random.integers(d)] if seed % 3 else random.normal(size=d)
         heights = cell.vertices @ normal
         level, side = (heights.min() + heights.max()) / 2, random.integers(2)
-        cell = cell.cut(normal, level)[side]
+        if seed % 3 and np.ptp(heights) > 0:
+            cell = cell.halves(int(normal.argmax()), level)[side]
+        else:
+            cell = cell.below((1 - 2 * side) * normal, (1 - 2 * side) * level)
         rows.append((1 - 2 * side) * normal)
         limits.append((1 - 2 * side) * level)
     for direction in random.normal(size=(10, d)):

@@ -154,7 +154,13 @@ def test_bounds_hold_at_the_time_limit(solver):
     stopped = wdrro.solve(TWO_ITEMS, ball, method="exact", time_limit=0, solver=solver)
     wdrro.verify(TWO_ITEMS, ball, stopped)
     assert stopped.status == "time_limit"
-    assert stopped.lower_bound <= wdrro.solve(TWO_ITEMS, ball).lower_bound
+    erm = wdrro.solve(TWO_ITEMS, ball, criterion="expected")
+    assert TWO_ITEMS.loss(stopped.decision, ball.samples).mean() == pytest.approx(erm.value)
+    # Only the samples' own cut is known, and its minimum is 0. For a given order it is the excess loss.
+    assert stopped.lower_bound == pytest.approx(0, abs=1e-9)
+    given = wdrro.evaluate(TWO_ITEMS, ball, [20, 50], method="exact", time_limit=0, solver=solver)
+    assert given.lower_bound == pytest.approx(TWO_ITEMS.loss([20, 50], ball.samples).mean() - erm.value)
+    assert given.lower_bound < wdrro.evaluate(TWO_ITEMS, ball, [20, 50]).lower_bound <= given.upper_bound
     assert wdrro.evaluate(TWO_ITEMS, ball, stopped.decision).value <= stopped.upper_bound < np.inf
 
 
@@ -203,7 +209,7 @@ def test_progress_shows_the_gap_on_standard_error(capsys):
 def test_auto_bounds_many_assets_and_beats_erm_and_dro(monkeypatch):
     from wdrro.solvers import auto as entry
 
-    monkeypatch.setattr(entry, "_MULTISTART", entry.Effort("multistart", 2e7, multistart=True))
+    monkeypatch.setattr(entry, "_DEFAULT_EFFORT", entry.Effort(wide=1e8))
     problem = wdrro.mean_cvar(6, alpha=0.8, risk_aversion=10)
     ball = wdrro.WassersteinBall(factor_model_returns(40, 6), 0.1, 1, 1)
     equal_weights = np.append(np.full(6, 1 / 6), 0.0)
@@ -227,6 +233,12 @@ def test_too_many_variables_get_bounds_from_auto_and_an_error_from_exact():
     result = wdrro.solve(problem, ball)
     wdrro.verify(problem, ball, result)
     assert result.upper_bound <= wdrro.solve(problem, ball, method="relaxation").upper_bound + 1e-7
-    corners = itertools.islice(itertools.product([-1, 1], repeat=13), 50)
-    own = problem.loss(result.decision, samples).mean()
-    assert max(own - problem.loss(corner, samples).mean() for corner in corners) <= result.upper_bound
+    # Shift all samples by the radius, and find each shifted sample's best benchmark by a linear program.
+    attained = []
+    for angle in np.linspace(0, 2 * np.pi, 12, endpoint=False):
+        moved = np.clip(samples + 0.5 * np.array([np.cos(angle), np.sin(angle)]), -1, 1)
+        rows = np.hstack([np.tile(problem.B, (4, 1)), -np.repeat(np.eye(4), 4, axis=0)])
+        limits, bounds = -(moved @ problem.A.T + problem.c).ravel(), [(-1, 1)] * 13 + [(None, None)] * 4
+        least = linprog([0] * 13 + [0.25] * 4, rows, limits, bounds=bounds).fun
+        attained.append(problem.loss(result.decision, moved).mean() - least)
+    assert 0.5 * result.upper_bound < max(attained) <= result.upper_bound + 1e-9

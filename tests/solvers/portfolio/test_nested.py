@@ -1,9 +1,11 @@
+import itertools
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import wdrro
-from wdrro.experiments.samplers import one_asset_returns
+from wdrro.experiments.samplers import factor_model_returns, one_asset_returns
 
 RETURNS = one_asset_returns(10)
 
@@ -54,8 +56,55 @@ def test_no_doubt_or_no_choice_means_no_regret(radius, riskless_return):
     wdrro.verify(problem, ball, result)
 
 
-@pytest.mark.parametrize("problem", [wdrro.newsvendor(1, 2), wdrro.mean_cvar(2, alpha=0.8, risk_aversion=1)])
-def test_other_problems_are_refused(problem):
-    ball = wdrro.WassersteinBall(np.ones((3, problem.n_outcomes)), 0.1)
-    with pytest.raises(wdrro.InputError, match="one risky asset"):
-        wdrro.solve(problem, ball, criterion="nested_regret")
+def test_other_problems_are_refused():
+    with pytest.raises(wdrro.InputError, match="mean_cvar"):
+        wdrro.solve(wdrro.newsvendor(1, 2), wdrro.WassersteinBall([1, 2], 0.1), criterion="nested_regret")
+
+
+@pytest.mark.parametrize("cap", [1, 0.6])
+@pytest.mark.parametrize(("p", "radius"), [(1, 0.02), (1, 2), (1.5, 0.05), (2, 0.5)])
+def test_search_finds_the_closed_form_when_a_second_asset_is_barred(p, radius, cap):
+    settings = {"alpha": 0.75, "risk_aversion": 2, "riskless_return": 0.01}
+    one, two = (
+        wdrro.mean_cvar(1, **settings, max_weight=cap),
+        wdrro.mean_cvar(2, **settings, max_weight=[cap, 0]),
+    )
+    closed = wdrro.solve(one, wdrro.WassersteinBall(RETURNS, radius, p), criterion="nested_regret")
+    ball = wdrro.WassersteinBall(np.column_stack([RETURNS, RETURNS[::-1]]), radius, p, p)
+    found = wdrro.solve(two, ball, criterion="nested_regret")
+    wdrro.verify(two, ball, found)
+    assert found.status == "optimal"
+    assert found.lower_bound - 1e-9 <= closed.value <= found.upper_bound + 1e-9
+    assert found.decision[[0, 2]] == pytest.approx(closed.decision, abs=1e-3)
+
+
+def mean_cvar_of(weights, returns, alpha, aversion):
+    """For equally likely returns ``(..., N, n)`` whose tail is a whole number of them."""
+    losses = np.sort(-returns @ weights, axis=-1)
+    return losses.mean(axis=-1) + aversion * losses[..., round(alpha * losses.shape[-1]) :].mean(axis=-1)
+
+
+@pytest.mark.parametrize("solver", [None, "clarabel"])
+def test_two_assets_against_brute_force(solver):
+    """Every way to spend the budget on a grid of moves of two samples, against a grid of benchmarks."""
+    returns, weights = np.array([[0.05, -0.02], [-0.03, 0.06]]), np.array([0.3, 0.7])
+    problem = wdrro.mean_cvar(2, alpha=0.5, risk_aversion=1, riskless_return=None)
+    ball = wdrro.WassersteinBall(returns, 0.02)
+    result = wdrro.evaluate(problem, ball, [*weights, 9], criterion="nested_regret", tol=1e-3, solver=solver)
+    wdrro.verify(problem, ball, result)
+    moves = np.array(list(itertools.product(np.linspace(-1, 1, 12), repeat=4)))
+    moved = returns + (0.02 * np.sqrt(2) * moves / np.linalg.norm(moves, axis=1)[:, None]).reshape(-1, 2, 2)
+    best = np.min([mean_cvar_of(np.array([x, 1 - x]), moved, 0.5, 1) for x in np.linspace(0, 1, 101)], axis=0)
+    attained = (mean_cvar_of(weights, moved, 0.5, 1) - best).max()
+    assert result.status == "optimal"
+    assert 0.98 * result.upper_bound <= attained <= result.upper_bound
+
+
+@pytest.mark.parametrize(("p", "norm", "cap"), [(1, 1, None), (2, 2, 0.5), (1, 2, None)])
+def test_three_assets_close_below_the_regret(p, norm, cap):
+    problem = wdrro.mean_cvar(3, alpha=0.8, risk_aversion=2, max_weight=cap)
+    ball = wdrro.WassersteinBall(factor_model_returns(12, 3), 0.02, p, norm, weights=1 + np.arange(12) % 3)
+    nested = wdrro.solve(problem, ball, criterion="nested_regret", method="exact", tol=1e-2)
+    wdrro.verify(problem, ball, nested)
+    assert nested.status == "optimal"
+    assert 0 < nested.lower_bound < wdrro.evaluate(problem, ball, nested.decision, tol=1e-2).upper_bound

@@ -27,7 +27,6 @@ _TIME_OPTIONS = {
 }
 _NO_OPTIMUM = (cp.INFEASIBLE, cp.UNBOUNDED, cp.settings.INFEASIBLE_OR_UNBOUNDED)
 _PROBABLY_NO_OPTIMUM = (cp.INFEASIBLE_INACCURATE, cp.UNBOUNDED_INACCURATE)
-_ACCURACIES = {cp.HIGHS: 1e-9, cp.CLARABEL: 1e-8}
 
 
 def solve_program(
@@ -101,12 +100,6 @@ def _solutions(program: cp.Problem, task: Task, unbounded: str) -> Iterator[None
         f"the convex solver did not reach its accuracy ({', '.join(dict.fromkeys(outcomes))}); "
         "try another solver=, or p and norm nearer to 1 or 2"
     )
-
-
-def allowance(program: cp.Problem, value: float) -> float:
-    """Return how far the ``value`` of a solved program is moved outward to serve as a bound."""
-    accuracy = _ACCURACIES.get(program.solver_stats.solver_name, 1e-6)
-    return (accuracy if program.status == cp.OPTIMAL else 1e-6) * max(abs(value), 1.0)
 
 
 def _run(program: cp.Problem, solver: str, options: dict[str, Any]) -> str:

@@ -1,13 +1,16 @@
 """Numba's decorator, with a cache that may be missing or damaged, and a notice while it compiles."""
 
 import sys
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.extending import is_jitted
 
 from wdrro.model import clock
 
@@ -16,13 +19,36 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(function: Function) -> Function:
     """Compile ``function`` at its first call. It releases the interpreter's lock, so threads can share it."""
-    dispatcher: Any = njit(error_model="numpy", nogil=True)(function)
+    return _dispatcher(function, fastmath=False)
+
+
+def vectorized(function: Function) -> Function:
+    """Like ``compiled``, but sums may be taken in any fixed order, which lets them use vector registers."""
+    return _dispatcher(function, fastmath={"reassoc", "nsz"})
+
+
+def _dispatcher(function: Function, fastmath: bool | set[str]) -> Function:
+    dispatcher: Any = njit(error_model="numpy", nogil=True, fastmath=fastmath, no_cfunc_wrapper=True)(
+        function
+    )
     with suppress(RuntimeError, OSError):  # With no folder to write to, each process compiles anew.
         dispatcher._cache = _ForgivingCache(function)
     return dispatcher
 
 
+def _sources(function: Any) -> set[str]:
+    """Return the files of ``function`` and of the compiled functions that it calls."""
+    called = (function.__globals__.get(name) for name in function.__code__.co_names)
+    callees = [each.py_func for each in called if is_jitted(each) and each.py_func is not function]
+    return {function.__code__.co_filename}.union(*map(_sources, callees))
+
+
 class _ForgivingCache(FunctionCache):
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # Numba itself notices a change only in the function's own file.
+        digests = sorted(zlib.crc32(Path(name).read_bytes()) for name in _sources(self._py_func))
+        return (*super()._index_key(sig, codegen), *digests)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)

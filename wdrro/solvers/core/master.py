@@ -29,11 +29,12 @@ Function = TypeVar("Function", bound=ConvexFunction)
 
 @dataclass(frozen=True, eq=False)
 class Minimum(Generic[Function]):
-    """A near minimizer, a lower bound on the minimum, and the cuts that prove the bound."""
+    """A near minimizer, a lower bound, the cuts that prove it, and how many rounds it took."""
 
     decision: Array
     lower_bound: float
     cuts: tuple[Function, ...]
+    rounds: int
 
 
 class Master(Generic[Function]):
@@ -85,7 +86,7 @@ class Master(Generic[Function]):
                 if is_last or lower_bound >= level - accuracy or not self._widen(corner):
                     break
         proving = {cut: None for cut, dual in zip(self._owners, vertex.multipliers) if cut and dual}  # noqa: B905
-        return Minimum(best, lower_bound, tuple(proving))
+        return Minimum(best, lower_bound, tuple(proving), rounds)
 
     def _refine_at(self, point: Array, level: float) -> float:
         """Add the tangents of the highest cuts that are above ``level``, and return the highest value."""

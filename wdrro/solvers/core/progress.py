@@ -8,11 +8,11 @@ from tqdm import tqdm
 class Progress:
     """With ``show=None`` the line appears after two seconds, and only if standard error is a terminal."""
 
-    def __init__(self, loss_unit: float, show: bool | None) -> None:
-        self._loss_unit = loss_unit
+    def __init__(self, loss_unit: float, show: bool | None, name: str = "regret") -> None:
+        self._loss_unit, self._name = loss_unit, name
         self._line = tqdm(
             bar_format="{desc} after {n} steps, {elapsed}",
-            desc="regret not yet bounded",
+            desc=f"{name} not yet bounded",
             delay=0 if show else 2,
             disable=None if show is None else not show,
             leave=bool(show),
@@ -21,8 +21,11 @@ class Progress:
 
     def report(self, lower: float, upper: float) -> None:
         if not self._line.disable:
-            low, high = self._loss_unit * max(lower, 0.0), self._loss_unit * upper
-            self._line.set_description_str(f"regret in [{low:.6g}, {high:.6g}], gap {high - low:.2g}", False)
+            lower = max(lower, 0.0) if self._name == "regret" else lower
+            low, high = self._loss_unit * lower, self._loss_unit * upper
+            self._line.set_description_str(
+                f"{self._name} in [{low:.6g}, {high:.6g}], gap {high - low:.2g}", False
+            )
             self._line.update()
 
     def __enter__(self) -> "Progress":

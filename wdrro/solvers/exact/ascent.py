@@ -1,96 +1,119 @@
 """Local search for worst cases. It gives lower bounds only, at a small part of the cost of branching."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from scipy.optimize import minimize
 
 from wdrro.model.arrays import Array
+from wdrro.model.errors import NumericalError
+from wdrro.model.task import OutOfTime
 from wdrro.solvers.core.best_decision import best_decision
-from wdrro.solvers.core.cuts import Cut
-from wdrro.solvers.core.geometry import project
 from wdrro.solvers.core.local_search import climb
-from wdrro.solvers.exact.instance import Instance
-from wdrro.solvers.exact.oracle import KernelOracle
+from wdrro.solvers.exact.budget import WORTH_A_THREAD, Budget
+from wdrro.solvers.exact.oracle import Finding, Probe
+from wdrro.solvers.exact.setting import SearchSetting
 
-_MAX_CORNERS = 40
+_BATCH = 8
+# The worst cases of one call may hold this many numbers.
+_MAX_ENTRIES = 2e7
+
+
+class _Enough(Exception):
+    """A climb has used up its probes."""
 
 
 class Ascent:
-    """Climbs from given benchmarks toward worst cases of one decision.
+    """Climbs toward worst cases of one decision, until a ``share`` of the budget is gone."""
 
-    A ``rough`` ascent calls no conic solver, which matters only where the compiled kernels do not apply.
-    """
+    def __init__(
+        self, setting: SearchSetting, budget: Budget, decision: Array, accuracy: float, share: float
+    ) -> None:
+        self._setting, self._budget, self._decision = setting, budget, decision
+        self._oracle, self._accuracy, self._share = setting.oracle(decision), accuracy, share
+        problem, ball = setting.task.problem, setting.task.ball
+        self._room = max(int(_MAX_ENTRIES / (ball.samples.size * problem.n_pieces)), 1)
 
-    def __init__(self, instance: Instance, decision: Array, accuracy: float, *, rough: bool) -> None:
-        self._instance, self._decision, self._accuracy = instance, decision, accuracy
-        self._oracle = instance.oracle(decision)
-        self._has_kernel = isinstance(self._oracle, KernelOracle)
-        self._rough = rough and not self._has_kernel
-
-    def cuts(self, starts: list[Array], steps: int) -> list[Cut]:
-        """Return a cut from each start that there is time for, the highest first."""
-        cuts = [self._climb(start, steps) for start in starts if not self._instance.task.out_of_time()]
-        return sorted(cuts, key=lambda cut: -cut(self._decision))
-
-    def spread(self) -> list[Cut]:
-        """Return the cuts of short climbs from points toward the corners, continued for the best."""
-        shares = (0.1, 0.4, 1.0) if self._has_kernel else (0.3,)
-        corners = _corners(self._instance)
-        starts = [
-            self._decision + share * (corner - self._decision) for share in shares for corner in corners
-        ]
-        leaders = benchmarks_of(self.cuts(starts, 1))[: 2 * len(self._decision)]
-        return self.cuts(leaders, 4)
-
-    def _climb(self, benchmark: Array, steps: int) -> Cut:
-        task = self._instance.task
-        if self._rough:
-            return Cut(task.problem, climb(task, self._decision, benchmark, 1.5, steps + 1))
-        reached = -np.inf
-        for _ in range(steps):
-            case = self._oracle.probe(self._slide(benchmark), self._accuracy).distribution()
-            benchmark = best_decision(
-                task.problem, case, self._instance.region, benchmark, accuracy=self._accuracy
-            )[0]
-            cut = Cut(task.problem, replace(case, benchmark=benchmark))
-            before, reached = reached, cut(self._decision)
-            if reached - before <= 10 * self._accuracy:
+    def climb(self, starts: Sequence[Finding], probes: int) -> list[Probe]:
+        """Return where each climb ends after that many ``probes`` at most, the highest first."""
+        found: list[Probe] = []
+        work, is_compiled = self._oracle.work(0), self._setting.is_compiled
+        size = int(np.clip(3e8 / (work * probes), 2, _BATCH))
+        for first in range(0, len(starts), size):
+            if self._budget.used() >= self._share:
                 break
-        return cut
+            job = partial(self._by_gradients if is_compiled else self._by_turns, probes)
+            is_heavy = is_compiled and work >= WORTH_A_THREAD
+            for probe, count in self._budget.map(job, starts[first : first + size], is_heavy=is_heavy):
+                self._budget.spent += count * work
+                found += [] if probe is None else [probe]
+            found = sorted(found, key=lambda probe: -probe.value)[: self._room]
+        return found
 
-    def _slide(self, benchmark: Array) -> Array:
-        """Search along a CVaR threshold, where alternating stalls because worst cases pile mass on it."""
-        axis, region = self._instance.threshold_axis, self._instance.region
-        if axis is None or not self._has_kernel:
-            return benchmark
-        step = self._instance.task.ball.radius * np.eye(len(benchmark))[axis]
-        value = self._oracle.probe(benchmark, self._accuracy).value
-        for _ in range(7):
-            for move in (step, -step):
-                trial = region.pull_inside(benchmark + move)
-                trial_value = self._oracle.probe(trial, self._accuracy).value
-                if trial_value > value + self._accuracy:
-                    benchmark, value, step = trial, trial_value, 2 * move
-                    break
+    def spread(self, probes: int, seed: int) -> list[Probe]:
+        """Try points toward the corners, and climb from the best."""
+        decision, shares = self._decision, (0.1, 0.4, 1.0) if self._setting.is_compiled else (0.3,)
+        corners = self._setting.region.corners(seed)
+        starts = [
+            Finding(0.0, decision + share * (corner - decision)) for corner in corners for share in shares
+        ]
+        leaders = self.climb(starts, 1)
+        climbed = self.climb(distinct(leaders, decision, 0.5)[: len(decision) + 2], probes)
+        return climbed or leaders[: len(decision)]
+
+    def _by_gradients(self, probes: int, start: Finding) -> tuple[Probe | None, int]:
+        """Climb by a quasi-Newton method, which also follows the ridges where plain alternation stalls."""
+        region, count, price = self._setting.region, 0, start.price
+        best: Probe | None = None
+
+        def objective(point: Array) -> tuple[float, Array]:
+            nonlocal best, count, price
+            if count == probes or self._setting.task.out_of_time() or not np.isfinite(point).all():
+                raise _Enough
+            probe = self._oracle.probe(region.pull_inside(point), price, self._accuracy)
+            count, price = count + 1, probe.price
+            if probe.value > (best.value if best else -np.inf) and region.holds(probe.benchmark):
+                best = probe
+            return -probe.value, -np.asarray(probe.gradient)
+
+        with suppress(_Enough, OutOfTime):
+            if probes == 1:
+                objective(start.benchmark)
+                raise _Enough
+            minimize(
+                objective,
+                region.pull_inside(start.benchmark),
+                jac=True,
+                method="SLSQP",
+                constraints=region.constraints,
+                options={"maxiter": probes, "ftol": self._accuracy},
+            )
+        return best, count
+
+    def _by_turns(self, probes: int, start: Finding) -> tuple[Probe | None, int]:
+        """Alternate between a worst distribution and its best benchmark. A wide search needs no solver."""
+        setting, best = self._setting, None
+        with suppress(NumericalError, OutOfTime):
+            if setting.is_wide:
+                case = climb(setting.task, self._decision, start.benchmark, 1.5, min(probes, 4) + 1)
             else:
-                step = step / 3
-        return benchmark
+                case = self._oracle.probe(start.benchmark, 0.0, self._accuracy).distribution()
+                benchmark = best_decision(setting.task.problem, case, setting.region, start.benchmark)[0]
+                case = replace(case, benchmark=benchmark)
+            best = Probe(np.asarray(case.benchmark), setting.cut(case)(self._decision), lambda: case)
+        return best, 1
 
 
-def benchmarks_of(cuts: list[Cut]) -> list[Array]:
-    """Return the cuts' benchmarks in order, without repeats."""
-    kept: list[Array] = []
-    for cut in cuts:
-        point = np.asarray(cut.distribution.benchmark)
-        if all(np.abs(point - other).max() > 1e-6 for other in kept):
-            kept.append(point)
+def distinct(found: Sequence[Finding | Probe], decision: Array, share: float) -> list[Finding]:
+    """Keep each benchmark that differs from those before by a ``share`` of its distance from ``decision``."""
+    kept: list[Finding] = []
+    points = np.zeros((0, len(decision)))
+    for each in found:
+        least = share**2 * np.square(each.benchmark - decision).sum()
+        if (np.square(points - each.benchmark).sum(axis=1) > least).all():
+            kept.append(Finding(each.value, each.benchmark, each.price))
+            points = np.vstack([points, each.benchmark])
     return kept
-
-
-def _corners(instance: Instance) -> Array:
-    region, random = instance.region, np.random.default_rng(0)
-    if region.cells:
-        corners = random.permutation(np.vstack([cell.vertices for cell in region.cells]))[:_MAX_CORNERS]
-    else:
-        corners = np.where(random.random((_MAX_CORNERS, len(region.lower))) < 0.5, region.lower, region.upper)
-    return project(region.decisions, corners)

@@ -1,176 +1,115 @@
 """Close in on the regret from both sides: cuts from below, branch and bound from above."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import suppress
 
-import numpy as np
-
-from wdrro.model import clock
 from wdrro.model.arrays import Array
-from wdrro.model.task import Answer
-from wdrro.solvers.core.cuts import Cut
-from wdrro.solvers.core.master import Master
+from wdrro.model.errors import NumericalError
+from wdrro.model.task import Answer, OutOfTime
 from wdrro.solvers.core.progress import Progress
-from wdrro.solvers.exact.ascent import Ascent, benchmarks_of
-from wdrro.solvers.exact.instance import Instance
-from wdrro.solvers.exact.oracle import Probe
-from wdrro.solvers.exact.search import Search
+from wdrro.solvers.exact.ascent import Ascent
+from wdrro.solvers.exact.branching import BranchAndBound
+from wdrro.solvers.exact.budget import Budget
+from wdrro.solvers.exact.cuts import RegretCut
+from wdrro.solvers.exact.lower_model import LowerModel
+from wdrro.solvers.exact.oracle import Finding
+from wdrro.solvers.exact.setting import SearchSetting
 
-_MAX_SEARCHES = 100
-_MAX_LOCAL_ROUNDS = 60
-_MAX_RESTARTS = 6
-_SPARE_CUTS_PER_VARIABLE = 12
+_MAX_SEARCHES = 200
 # A search is broken off for a new decision once its worst case spans this share of the gap.
-_DECISIVE, _DECISIVE_IF_WIDE = 0.3, 0.1
+_DECISIVE, _DECISIVE_IF_WIDE = 0.3, 0.15
+# Shares of the budget: the last decision is chosen by the first, and branching ends by the second.
+_LAST_RESTART, _LAST_STEP = 0.55, 0.95
 
 
-@dataclass(frozen=True)
-class Effort:
-    """``work`` limits the branching, in the units of ``Oracle.work``, so that results repeat."""
-
-    method: str
-    work: float
-    multistart: bool = False
-
-
-def evaluate(instance: Instance, decision: Array, effort: Effort, progress: Progress) -> Answer:
-    """Bound the regret of one decision."""
-    tolerance, ceiling = instance.tolerance(decision), instance.lipschitz_bound(decision)
-    cuts = [instance.sample_cut]
-    if instance.task.ball.radius == 0:
-        return instance.answer(decision, cuts[0](decision), ceiling, cuts, effort.method)
-    ascent = Ascent(instance, decision, 0.25 * tolerance(cuts[0](decision)), rough=True)
-    if effort.multistart:
-        cuts += ascent.spread()
-    search = _new_search(instance, decision, cuts, effort.work)
-    while search.can_step and not instance.task.out_of_time():
-        lower = search.incumbent.value
-        if min(search.upper_bound, ceiling) - lower <= tolerance(lower):
+def evaluate(
+    setting: SearchSetting, decision: Array, budget: Budget, progress: Progress, known: float
+) -> Answer:
+    """Bound the regret of one decision. An upper bound ``known`` from elsewhere may end the search early."""
+    allowed_gap, ceiling = setting.scaling.allowed_gap, setting.lipschitz_bound(decision)
+    cut = setting.sample_cut
+    best, probes = Finding(cut(decision), cut.benchmark), 8 + 4 * len(decision)
+    gap, oracle = allowed_gap(decision, best.value), setting.oracle(decision)
+    if setting.is_wide:
+        ascent = Ascent(
+            setting, budget, decision, max(0.25 * gap, 1e-4 * ceiling), 0.4 if setting.region.cells else 1
+        )
+        for probe in ascent.spread(probes, 0)[:1]:
+            if probe.value > best.value:
+                cut, best = (
+                    setting.cut(probe.distribution()),
+                    Finding(probe.value, probe.benchmark, probe.price),
+                )
+    search, seen = BranchAndBound(setting.region, oracle, best, budget), None
+    while search.can_step and budget.used() < 1:
+        if search.incumbent is not seen:
+            seen, gap = search.incumbent, 0.9 * allowed_gap(decision, search.incumbent.value)
+        if min(search.upper_bound, ceiling, known) <= search.incumbent.value + gap:
             break
-        search.step(0.25 * tolerance(lower))
-        progress.report(search.incumbent.value, min(search.upper_bound, ceiling))
-    cuts = [Cut(instance.task.problem, search.incumbent.distribution())]
-    if effort.multistart:
-        cuts += ascent.cuts([search.incumbent.benchmark], 4)
-    worst = max(cuts, key=lambda cut: cut(decision))
-    return instance.answer(
-        decision, worst(decision), min(search.upper_bound, ceiling), [worst], effort.method
-    )
+        search.step(0.25 * gap, search.incumbent.value + gap)
+        progress.report(search.incumbent.value, min(search.upper_bound, ceiling, known))
+        if search.incumbent is not best and (budget.used() > _LAST_STEP or not setting.is_compiled):
+            cut, best = _attained(setting, decision, search.incumbent, gap, cut), search.incumbent
+    if search.incumbent is not best:
+        cut = _attained(setting, decision, search.incumbent, gap, cut)
+    return setting.answer(decision, cut(decision), min(search.upper_bound, ceiling), [cut])
 
 
-def minimize(instance: Instance, candidates: list[Array], effort: Effort, progress: Progress) -> Answer:
-    """Alternate between minimizing over the worst cases found so far and searching that decision's own."""
-    task, model, work = instance.task, _LowerModel(instance, effort), effort.work
-    decisive = _DECISIVE_IF_WIDE if effort.multistart else _DECISIVE
-    best, upper = instance.erm, instance.lipschitz_bound(instance.erm)
-    if effort.multistart and task.ball.radius > 0:
-        model.explore([instance.erm, *candidates])
+def _attained(
+    setting: SearchSetting, decision: Array, finding: Finding, gap: float, known: RegretCut
+) -> RegretCut:
+    """Return the cut of a finding, or the ``known`` one if that is higher or time has run out."""
+    with suppress(OutOfTime, NumericalError):
+        case = setting.oracle(decision).probe(finding.benchmark, finding.price, 0.02 * gap).distribution()
+        return max(known, setting.cut(case), key=lambda cut: cut(decision))
+    return known
+
+
+def minimize(
+    setting: SearchSetting, starts: Sequence[Array], budget: Budget, progress: Progress, known: float
+) -> Answer:
+    """Alternate between minimizing over the worst cases found so far and searching that decision's own.
+
+    A wide search first collects worst cases of the decisions in ``starts``.
+    """
+    model, decisive = LowerModel(setting, budget), _DECISIVE_IF_WIDE if setting.is_wide else _DECISIVE
+    best, upper = model.decision, setting.lipschitz_bound(model.decision)
+    worst, local_share = setting.sample_cut, 0.4 if setting.region.cells else 1.0
+    model.open_gap = upper
+    if setting.is_wide:
+        model.explore([best, *starts], local_share / 2)
+        worst = model.worst(best)
     for _ in range(_MAX_SEARCHES):
-        if upper - model.lower <= instance.tolerance(best)(upper) or task.out_of_time():
+        if min(upper, known) - model.lower <= setting.scaling.allowed_gap(best, model.lower):
             break
-        model.refine()
-        decision, lower, gap = model.decision, model.lower, model.gap()
-        search = _new_search(instance, decision, model.cuts, work)
-        halfway = _halfway(instance)
-        while search.can_step and search.upper_bound > lower + gap and not task.out_of_time():
-            is_decisive = search.incumbent.value - lower > decisive * (search.upper_bound - lower)
-            is_early = search.work_left >= work / 2 and clock.now() < halfway
-            if is_decisive and search.incumbent.value > lower + 0.5 * gap and is_early:
+        model.refine(max(local_share, min(budget.used() + 0.1, _LAST_RESTART + 0.05)))
+        decision, lower, gap = model.decision, model.lower, model.gap
+        cut, ceiling = model.worst(decision), setting.lipschitz_bound(decision)
+        first = Finding(cut(decision), cut.benchmark, cut.price)
+        search = BranchAndBound(setting.region, setting.oracle(decision), first, budget)
+        is_broken_off = False
+        while search.can_step and min(search.upper_bound, ceiling, known) > lower + gap:
+            excess, used = search.incumbent.value - lower, budget.used()
+            is_decisive = excess > max(0.5 * gap, decisive * (search.upper_bound - lower))
+            is_broken_off = is_decisive and used < _LAST_RESTART and search.incumbent is not first
+            if is_broken_off or used >= (_LAST_STEP if excess > 0.5 * gap else 1.0):
                 break
-            search.step(0.25 * gap)
-            progress.report(lower, min(upper, search.upper_bound))
+            search.step(0.25 * gap, lower + gap)
+            progress.report(lower, min(upper, search.upper_bound, known))
 
-        bound = min(search.upper_bound, instance.lipschitz_bound(decision))
-        # Where the bounds stay apart, a lower upper bound says less than the cuts do about which is better.
-        if bound < upper or effort.multistart:
-            best, upper = decision, bound
-        work = search.work_left
-        if upper - lower <= gap or search.incumbent.value <= lower + 0.25 * gap:
-            model.keep(search.incumbent)
+        bound = min(search.upper_bound, ceiling)
+        is_best = bound < upper
+        if is_best:
+            best, upper, worst = decision, bound, cut
+        if upper - lower <= gap:
             break
-        model.add([model.keep(search.incumbent)])
+        model.open_gap = upper - lower
+        has_moved = model.follow([search.incumbent, *search.findings], 1.0)
+        worst = max(worst, model.worst(best), key=lambda cut: cut(best))
         progress.report(model.lower, upper)
-        if search.is_out_of_work:
-            model.refine()
+        if not has_moved or (not is_broken_off and search.incumbent.value <= lower + 0.25 * gap):
             break
-    worst = max(model.cuts, key=lambda cut: cut(best))
-    return instance.answer(best, model.lower, upper, [worst, *model.proving], effort.method)
-
-
-class _LowerModel:
-    """All cuts so far, the decision that minimizes the largest, and the lower bound that this proves."""
-
-    def __init__(self, instance: Instance, effort: Effort) -> None:
-        self._instance, self._effort = instance, effort
-        self._master: Master[Cut] = Master(instance.region)
-        self._master.add(instance.sample_cut, instance.erm)
-        self._rivals: list[Array] = []
-        self.cuts = [instance.sample_cut]
-        self.proving: tuple[Cut, ...] = ()
-        self.decision, self.lower = instance.erm, 0.0
-
-    def gap(self) -> float:
-        """Return the gap that counts as closed."""
-        return self._instance.tolerance(self.decision)(self.lower)
-
-    def keep(self, probe: Probe) -> Cut:
-        self.cuts.append(Cut(self._instance.task.problem, probe.distribution()))
-        return self.cuts[-1]
-
-    def add(self, cuts: list[Cut]) -> None:
-        """Add cuts, the most important first, and move to the new minimum."""
-        self.cuts = list(dict.fromkeys(self.cuts + cuts))
-        for cut in cuts:
-            self._master.add(cut, self.decision)
-        minimum = self._master.minimize(0.1 * self.gap(), relative=0.01)
-        self.decision, self.lower, self.proving = minimum.decision, minimum.lower_bound, minimum.cuts
-        self._rivals = benchmarks_of([*cuts[:1], *minimum.cuts])
-        self._drop_lowest_cuts()
-
-    def explore(self, decisions: list[Array]) -> None:
-        """Add the worst cases that a multi-start search finds for each decision."""
-        self.add([cut for decision in decisions for cut in self._ascent(decision).spread()])
-
-    def refine(self) -> None:
-        """Let the benchmarks that matter follow the decision, until local search moves it no more."""
-        halfway, restarts = _halfway(self._instance), _MAX_RESTARTS if self._effort.multistart else 0
-        for _ in range(_MAX_LOCAL_ROUNDS):
-            if clock.now() >= halfway:
-                break
-            ascent = self._ascent(self.decision)
-            cuts = self._violated(ascent.cuts(self._rivals, 1))
-            if not cuts and restarts:
-                cuts, restarts = self._violated(ascent.spread()), restarts - 1
-            if not cuts:
-                break
-            self.add(cuts)
-
-    def _drop_lowest_cuts(self) -> None:
-        """Each cut holds a whole distribution, so only those that prove the bound or come near it stay."""
-        spare = [cut for cut in self.cuts if cut not in (*self.proving, self._instance.sample_cut)]
-        room = _SPARE_CUTS_PER_VARIABLE * len(self.decision)
-        if len(spare) > room:
-            lowest = sorted(spare, key=lambda cut: -cut(self.decision))[room:]
-            self._master.remove(lowest)
-            self.cuts = [cut for cut in self.cuts if cut not in lowest]
-
-    def _ascent(self, decision: Array) -> Ascent:
-        return Ascent(self._instance, decision, 0.1 * self._slack(), rough=self._effort.multistart)
-
-    def _slack(self) -> float:
-        # Where branching cannot close the gap, the last digits of the lower bound are not worth their time.
-        return max(self.gap(), 2e-3 * self.lower if self._effort.multistart else 0.0)
-
-    def _violated(self, cuts: list[Cut]) -> list[Cut]:
-        if not cuts or cuts[0](self.decision) <= self.lower + 0.3 * self._slack():
-            return []
-        return [cut for cut in cuts if cut(self.decision) > self.lower]
-
-
-def _new_search(instance: Instance, decision: Array, cuts: list[Cut], work: float) -> Search:
-    worst = max(cuts, key=lambda cut: cut(decision))
-    incumbent = Probe(np.asarray(worst.distribution.benchmark), worst(decision), lambda: worst.distribution)
-    return Search(instance.region, instance.oracle(decision), incumbent, work)
-
-
-def _halfway(instance: Instance) -> float:
-    return clock.now() + instance.task.seconds_left() / 2
+        if budget.used() >= _LAST_STEP:
+            model.refine(1.0)
+            break
+    return setting.answer(best, model.lower, upper, [worst, *model.proving])

@@ -2,50 +2,109 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from wdrro.model.arrays import Array
+from wdrro.model.arrays import Array, row_norms
+from wdrro.model.sets import NormBall
 from wdrro.model.task import Task
 from wdrro.solvers.core.domain import Domain
-from wdrro.solvers.exact.cells import Cell
+from wdrro.solvers.core.geometry import project, usable_moves
+from wdrro.solvers.exact.cells import Polytope
 
-# A cell with more vertices than this is too costly to bound or to split.
-MAX_VERTICES = 2048
+# A box with more sides than this has too many vertices to start from.
+_MAX_AXES = 11
+# A cell with more vertices than this is too costly even to bound.
+_MAX_VERTICES = 40_000
+_CORNERS = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Region(Domain):
-    """The finite domain of a scaled task. ``candidates``, if given, hold a best benchmark."""
+    """The finite domain of a scaled task. ``hulls`` are those of ``Problem.benchmark_hulls``."""
 
     task: Task
-    candidates: tuple[Cell, ...] = ()
+    hulls: tuple[Array, ...] = ()
 
     @cached_property
-    def cells(self) -> tuple[Cell, ...]:
+    def cells(self) -> tuple[Polytope, ...]:
         """Cells that hold a best benchmark for every distribution; none if they have too many vertices."""
-        if self.candidates:
-            return self.candidates
-        if 2 ** int(np.count_nonzero(self.upper > self.lower)) > MAX_VERTICES:
+        if self.hulls:
+            outer = [Polytope.hull(vertices, *self.walls) for vertices in self.hulls]
+        elif self.is_too_wide:
             return ()
-        cell = Cell.box(self.lower, self.upper)
-        for row, bound in zip(*self.walls, strict=True):
-            cell = cell.cut(row, bound)[0]
-            if not 0 < len(cell.vertices) <= 4 * MAX_VERTICES:
-                return ()
-        return (cell,)
+        else:
+            outer = [Polytope.box(self.lower, self.upper)]
+        cells = [self._inside(cell) for cell in outer]
+        return tuple(filter(None, cells)) if all(cells) else ()
+
+    @property
+    def is_too_wide(self) -> bool:
+        return not self.hulls and np.count_nonzero(self.upper > self.lower) > _MAX_AXES
 
     @cached_property
     def dimension(self) -> int:
         """How many directions a search has to branch in."""
-        ranks = (np.linalg.matrix_rank(cell.vertices - cell.vertices[0], rtol=1e-10) for cell in self.cells)
-        return int(max(ranks, default=len(self.lower)))
+        return max((cell.dimension for cell in self.cells), default=len(self.lower))
 
     @cached_property
     def sensitivities(self) -> Array:
         """How much a cell's width along each axis can loosen its bound."""
         problem, ball = self.task.problem, self.task.ball
-        spreads = ball.weights @ np.ptp(problem.decision_slopes(ball.samples), axis=1)
+        spreads = np.ptp(problem.B, axis=0)
         if problem.is_bilinear:
-            spreads[: problem.n_outcomes] += ball.radius * np.abs(problem.D).max(axis=0)
+            moves = usable_moves(problem.support, ball.radius)
+            for axis, column in enumerate(ball.samples.T):
+                slopes = problem.B[:, axis, None] + problem.D[:, axis, None] * column
+                spreads[axis] = np.ptp(slopes, axis=0) @ ball.weights
+            spreads[: problem.n_outcomes] += moves * np.abs(problem.D).max(axis=0)
         return spreads
+
+    @cached_property
+    def constraints(self) -> list[dict[str, Any]]:
+        """The region as SciPy's SLSQP takes it. The box goes in as rows, since bounds warn of rounding."""
+        (rows, limits), axes = self.walls, np.eye(len(self.lower))
+        rows, limits = np.vstack([rows, axes, -axes]), np.concatenate([limits, self.upper, -self.lower])
+        table = np.column_stack([rows, limits])
+        opposite = np.array([np.abs(table + line).max(axis=1) < 1e-10 for line in table])
+        kinds = {"eq": np.triu(opposite).any(axis=1), "ineq": ~opposite.any(axis=1)}
+        constraints = [
+            {"type": kind, "fun": _room, "jac": _room_slopes, "args": (rows[chosen], limits[chosen])}
+            for kind, chosen in kinds.items()
+            if chosen.any()
+        ]
+        if isinstance(ball := self.decisions, NormBall):
+            constraints.append(
+                {"type": "ineq", "fun": lambda x: ball.radius - row_norms(x - ball.center, ball.norm)}
+            )
+        return constraints
+
+    def holds(self, point: Array) -> bool:
+        """Tell whether a point from ``pull_inside`` is within the walls too."""
+        rows, limits = self.walls
+        return bool((rows @ point <= limits + 1e-10).all())
+
+    def corners(self, seed: int) -> Array:
+        """Return some extreme decisions."""
+        random, count = np.random.default_rng(seed), max(_CORNERS, 2 * len(self.lower))
+        if known := [cell.vertices for cell in self.cells] or self.hulls:
+            corners = random.permutation(np.vstack(known))[:count]
+        else:
+            corners = np.where(random.random((count, len(self.lower))) < 0.5, self.lower, self.upper)
+        return project(self.decisions, corners)
+
+    def _inside(self, cell: Polytope) -> Polytope | None:
+        cell = cell.within(self.lower, self.upper, _MAX_VERTICES)
+        for row, limit in zip(*self.walls, strict=True):
+            if 0 < len(cell.vertices) <= _MAX_VERTICES:
+                cell = cell.below(row, limit)
+        return cell if 0 < len(cell.vertices) <= _MAX_VERTICES else None
+
+
+def _room(point: Array, rows: Array, limits: Array) -> Array:
+    return limits - rows @ point
+
+
+def _room_slopes(point: Array, rows: Array, limits: Array) -> Array:
+    return -rows

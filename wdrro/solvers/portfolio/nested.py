@@ -9,13 +9,13 @@ Both extremes of c over the ball come from water-filling.
 """
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy.optimize import bisect
 
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
-from wdrro.model.errors import InputError
 from wdrro.model.result import Distribution
 from wdrro.model.task import Answer, Task
 from wdrro.problems.mean_cvar import MeanCVaR
@@ -27,12 +27,7 @@ def nested_regret(task: Task) -> Answer:
 
     A given decision's threshold plays no part. A returned one is the best for the samples.
     """
-    problem, ball = task.problem, task.ball
-    if not isinstance(problem, MeanCVaR) or problem.n_assets != 1:
-        raise InputError(
-            "criterion 'nested_regret' needs a mean_cvar problem with one risky asset; "
-            "use criterion='regret' for any other problem"
-        )
+    problem, ball = cast(MeanCVaR, task.problem), task.ball
     has_cash, cap = problem.riskless_return is not None, float(problem.max_weight[0])
     if ball.radius == 0 or not has_cash:
         cases = [_moved(ball, 0.0)]
@@ -52,7 +47,9 @@ def nested_regret(task: Task) -> Answer:
         replace(case, benchmark=_holding(problem, cap * (coefficient < 0 or not has_cash), case))
         for case, coefficient in zip(cases, coefficients, strict=True)
     )
-    return Answer(_holding(problem, weight, _moved(ball, 0.0)), value, value, value, worst_cases)
+    return Answer(
+        _holding(problem, weight, _moved(ball, 0.0)), value, value, value, worst_cases, method="exact"
+    )
 
 
 def _worst_returns(problem: MeanCVaR, ball: WassersteinBall) -> Distribution:

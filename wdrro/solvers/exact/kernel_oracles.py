@@ -1,0 +1,180 @@
+"""The compiled oracles. They bound a cell by the multipliers that are optimal at one of its points."""
+
+import threading
+from abc import ABC, abstractmethod
+from functools import partial
+
+import numpy as np
+
+from wdrro.model.arrays import Array
+from wdrro.model.ball import WassersteinBall
+from wdrro.model.result import Distribution
+from wdrro.model.sets import Polyhedron
+from wdrro.model.task import OutOfTime, Task
+from wdrro.solvers.core.repair import HORIZON
+from wdrro.solvers.exact.kernels import general, pricing, two_pieces
+from wdrro.solvers.exact.kernels.arrays import Inputs, Responses, pieces_at
+from wdrro.solvers.exact.kernels.pricing import BEST_PRICE, LOWER, OVER, PRICE, SHARE, UNDER
+from wdrro.solvers.exact.oracle import Finding, Probe
+
+
+class Kernels:
+    """What the oracles of all decisions of one scaled task share. ``tail`` is that of ``Inputs``."""
+
+    def __init__(self, task: Task, support: Polyhedron, tail: float) -> None:
+        self.task, self.problem, self.ball = _, problem, ball = task, task.problem, task.ball
+        lower, upper = support.outer_box()
+        self.radius = radius = min(ball.radius, 2 * float(np.sum(upper - lower))) or ball.radius
+        norm = ball.p if problem.n_outcomes == 1 else ball.norm
+        separates = support.is_box and norm == ball.p
+        self._kind = TwoPieceOracle if separates and ball.p == 1 and problem.n_pieces == 2 else GeneralOracle
+        own = partial(np.array, dtype=float, order="C")
+        self.inputs = Inputs(
+            own=np.empty((problem.n_pieces, len(ball.weights))),
+            slopes=np.empty(problem.A.shape),
+            A=own(radius * problem.A),
+            B=own(problem.B),
+            c=own(problem.c),
+            D=own(radius * problem.D),
+            samples=own(ball.samples.T / radius),
+            weights=own(ball.weights),
+            down=own(np.minimum(lower - ball.samples, 0.0).T / radius),
+            up=own(np.maximum(upper - ball.samples, 0.0).T / radius),
+            normals=own(support.M),
+            rooms=own(np.maximum(support.w - ball.samples @ support.M.T, 0.0).T / radius),
+            p=float(ball.p),
+            norm=float(norm),
+            far=HORIZON * (1 + 1 / radius),
+            tail=float(tail),
+            clips=bool(separates and ball.p == 2),
+        )
+        self._local = threading.local()
+
+    def oracle(self, decision: Array) -> "KernelOracle":
+        return self._kind(self, decision)
+
+    def buffers(self) -> list[Responses]:
+        """Return this thread's three sets of arrays to write in."""
+        if not hasattr(self._local, "buffers"):
+            self._local.buffers = [Responses.empty(self.inputs) for _ in range(3)]
+        return list(self._local.buffers)
+
+
+class KernelOracle(ABC):
+    """It keeps nothing from one call to the next, so threads can share it and results repeat."""
+
+    bounds_are_final = False
+    resolution = 1e-12
+
+    def __init__(self, kernels: Kernels, decision: Array) -> None:
+        self._kernels, self._inputs = kernels, kernels.inputs
+        slopes, own = self._pieces(np.array(decision, dtype=float))
+        self._inputs = kernels.inputs._replace(own=own, slopes=slopes)
+        self._first_price = kernels.radius / kernels.ball.p
+
+    @abstractmethod
+    def _plans(self, benchmark: Array, price: float, accuracy: float) -> tuple[Array, dict[int, Responses]]:
+        """Return the bracket of the best price, and the responses at its ends ``OVER`` and ``UNDER``."""
+
+    @abstractmethod
+    def work(self, vertices: int) -> float: ...
+
+    @abstractmethod
+    def bound(
+        self, vertices: Array, point: Array, price: float, accuracy: float, cutoff: float
+    ) -> tuple[Array, Finding]: ...
+
+    def probe(self, benchmark: Array, price: float, accuracy: float) -> Probe:
+        bracket, plans = self._plans(benchmark, self._start(price), accuracy)
+        masses, gradient = np.zeros(self._inputs.own.shape), np.zeros(len(benchmark))
+        moments = np.zeros((len(masses), *self._inputs.samples.shape))
+        if UNDER not in plans:  # No price was high enough, which takes an overflow. Nothing moves.
+            masses[0] = self._inputs.weights
+        for side, share in ((OVER, bracket[SHARE]), (UNDER, 1 - bracket[SHARE])):
+            if share > 0 and UNDER in plans:
+                pricing.add_plan(self._inputs, plans[side], share, masses, moments, gradient)
+        build = partial(_distribution, self._kernels.ball, self._kernels.radius, masses, moments, benchmark)
+        return Probe(benchmark, bracket[LOWER], build, bracket[BEST_PRICE], gradient)
+
+    def _start(self, price: float) -> float:
+        return max(price, 1e-4 * self._first_price) if price else self._first_price
+
+    def _pieces(self, point: Array) -> tuple[Array, Array]:
+        slopes, pieces = np.empty(self._inputs.slopes.shape), np.empty(self._inputs.own.shape)
+        pieces_at(self._inputs, point, slopes, pieces)
+        return slopes, pieces
+
+
+class TwoPieceOracle(KernelOracle):
+    def work(self, vertices: int) -> float:
+        (n, count), nested = self._inputs.samples.shape, 3 if self._inputs.tail else 1
+        return 6e4 + nested * (vertices + 20) * (2 * count + 20 * n) + vertices**2 / 3
+
+    def _plans(self, benchmark: Array, price: float, accuracy: float) -> tuple[Array, dict[int, Responses]]:
+        buffers, plans = self._kernels.buffers(), {}
+        bracket = two_pieces.search_price(self._inputs, benchmark, price, accuracy, buffers[0])
+        rival = self._pieces(benchmark)
+        for side in (OVER, UNDER):
+            if bracket[side + PRICE] > 0:
+                plans[side] = buffers.pop()
+                two_pieces.respond(self._inputs, *rival, bracket[side + PRICE], True, plans[side])
+        return bracket, plans
+
+    def bound(
+        self, vertices: Array, point: Array, price: float, accuracy: float, cutoff: float
+    ) -> tuple[Array, Finding]:
+        dual = self._kernels.buffers()[0]
+        bracket = two_pieces.search_price(self._inputs, point, self._start(price), accuracy, dual)
+        value, price = bracket[LOWER], bracket[BEST_PRICE]
+        row = two_pieces.vertex_bounds(self._inputs, vertices, price, accuracy, max(cutoff, value), dual)
+        return row, Finding(value, point, price)
+
+
+class GeneralOracle(KernelOracle):
+    def work(self, vertices: int) -> float:
+        inputs, is_bilinear = self._inputs, self._kernels.problem.is_bilinear
+        pieces, n = inputs.slopes.shape
+        solving = (20 if inputs.clips else 100) * (pieces + n)
+        bounding = pieces / 2 + n * (1.5 * inputs.clips + is_bilinear * (1 if inputs.clips else 8)) + 2
+        return 1e5 + inputs.own.size * (solving + vertices * bounding) + 200 * vertices + vertices**2 / 3
+
+    def _plans(
+        self, benchmark: Array, price: float, accuracy: float, margin: float = 0.0
+    ) -> tuple[Array, dict[int, Responses]]:
+        inputs, rival, free = self._inputs, self._pieces(benchmark), self._kernels.buffers()
+        bracket, scratch = np.zeros(pricing.BRACKET_SIZE), np.empty((2, len(inputs.weights)))
+        plans: dict[int, Responses] = {}
+        while price > 0:
+            if self._kernels.task.out_of_time():
+                raise OutOfTime
+            out = free.pop()
+            general.respond(inputs, *rival, price, 0.3 * accuracy, np.inf if inputs.tail else margin, out)
+            value, cost = pricing.totals(out.values, out.costs, inputs.weights, inputs.tail, scratch)
+            price = pricing.next_price(bracket, price, value, cost, inputs.p, pricing.LEAST_PRICE, accuracy)
+            side = OVER if cost > 1 else UNDER
+            if side in plans:
+                free.append(plans[side])
+            plans[side] = out
+        return bracket, plans
+
+    def bound(
+        self, vertices: Array, point: Array, price: float, accuracy: float, cutoff: float
+    ) -> tuple[Array, Finding]:
+        # A piece that is far behind at the point cannot take the lead anywhere in the cell.
+        shifts = (vertices - point) @ self._inputs.B.T
+        margin = np.inf if self._kernels.problem.is_bilinear else float(np.ptp(shifts, axis=1).max())
+        bracket, plans = self._plans(point, self._start(price), accuracy, margin)
+        value, price = bracket[LOWER], bracket[BEST_PRICE]
+        dual = plans[OVER if price == bracket[OVER + PRICE] or UNDER not in plans else UNDER]
+        row = general.vertex_bounds(self._inputs, vertices, price, accuracy, max(cutoff, value), dual)
+        return row, Finding(value, point, price)
+
+
+def _distribution(
+    ball: WassersteinBall, radius: float, masses: Array, moments: Array, benchmark: Array
+) -> Distribution:
+    # Mass that two plans keep on one piece takes the mean move, which costs no more and gains no less.
+    origins, pieces = np.nonzero(1e-15 * ball.weights[:, None] * ~moments.any(axis=1).T < masses.T)
+    weights = masses[pieces, origins]
+    moves = moments[pieces, :, origins] * (radius / weights[:, None])
+    return Distribution(ball.samples[origins] + moves, weights, origins, benchmark)
