@@ -10,7 +10,7 @@ from scipy.stats import norm
 import wdrro
 from wdrro.data import YAZ_DEMAND, YAZ_FEATURES
 from wdrro.experiments.out_of_sample import with_context
-from wdrro.experiments.out_of_sample.intervals import block_resamples, describe, tail_mean
+from wdrro.experiments.out_of_sample.intervals import block_resamples, describe, resampled, tail_mean
 from wdrro.experiments.out_of_sample.rivals import smoothed_quantiles, walk
 from wdrro.experiments.out_of_sample.scoring import as_weights, follow_the_leader, roll, true_regret
 
@@ -51,8 +51,8 @@ def test_no_order_with_context_depends_on_its_own_days_demand_or_a_later_day():
 def test_the_smoothed_quantile_has_its_level_under_the_kernel():
     sets = [np.array([20.0, 25, 25, 40]), np.array([7.0, 7])]
     spread, constant = smoothed_quantiles(*as_weights(sets), 0.9)
-    assert norm.cdf(spread, sets[0], 1.06 * sets[0].std() * 4**-0.2).mean() == pytest.approx(0.9)
-    assert constant == pytest.approx(7)
+    assert norm.cdf(spread, sets[0], 1.06 * sets[0].std() * 4**-0.2).mean() == pytest.approx(0.9, abs=1e-5)
+    assert constant == pytest.approx(7, abs=1e-4)
 
 
 def test_weekday_quantiles_equal_a_direct_computation(smoke_results):
@@ -97,7 +97,7 @@ def test_blocks_keep_the_coverage_that_serial_dependence_takes_from_single_draws
 
     def coverage(block_length):
         draws = block_resamples(105, block_length, 200, seed=0)
-        rows = [describe(values, values, draws, 0.1, 0.95) for values in series]
+        rows = [describe(own, own, 0.95) for own in (resampled(values, draws, 0.1) for values in series)]
         return np.mean([row["mean_regret_low"] < 0 < row["mean_regret_high"] for row in rows])
 
     assert coverage(1) < 0.75 < 0.83 < coverage(8)

@@ -11,6 +11,7 @@ from wdrro.experiments.store import Results
 from wdrro.plots.style import BLUE, GREEN, GREY, ORANGE, panels, plot_policy, shared_legend
 
 _LINEAR_RANGE = 10
+_RIGHT_EDGE = 20  # in percent; an overfitted rival would squeeze all the others together
 _MARKS = {"ERM": (BLUE, "s", -0.22), "smoothed": (ORANGE, "D", 0.0), "DRRO": (GREEN, "o", 0.22)}
 
 
@@ -44,7 +45,7 @@ def draw(results: Results) -> dict[str, Figure]:
 def _by_context(results: Results) -> Figure:
     table, costs, histories = results["context"], results.config["costs"], results.config["histories"]
     contexts = list(table["context"].unique())
-    figure, axes = panels(len(costs), len(histories), width=3.0, height=2.4, sharex="row", sharey=True)
+    figure, axes = panels(len(costs), len(histories), width=3.0, height=2.4, sharex=True, sharey=True)
     for panel, (history, cost) in zip(axes, product(histories, costs), strict=True):
         rows = table[np.isclose(table["cost"], cost) & (table["history"] == history)]
         panel.axvline(0, color=GREY, linewidth=0.8)
@@ -53,9 +54,16 @@ def _by_context(results: Results) -> Figure:
             places = own["context"].map(contexts.index) + offset
             panel.hlines(places, 100 * own["change_low"], 100 * own["change_high"], color=color)
             panel.plot(100 * own["change"], places, marker, color=color, markersize=4, label=policy)
+            for place, change in zip(places, own["change"], strict=True):
+                if 100 * change > _RIGHT_EDGE:
+                    note = f"{change:+.0%} →"
+                    panel.annotate(
+                        note, (_RIGHT_EDGE, place), ha="right", va="top", color=color, annotation_clip=False
+                    )
         panel.set_title(f"Margin {1 - cost / results.config['price']:.0%}, {history} days of training")
     axes[0].set_yticks(range(len(contexts)), contexts)
-    axes[0].invert_yaxis()
+    axes[0].set_ylim(len(contexts) - 0.5, -0.5)
+    axes[0].set_xlim(100 * table["change_low"].min() - 2, _RIGHT_EDGE)
     label = "Cost of ordering too much or too little: change in % from ERM without context"
     figure.supxlabel(label, fontsize="medium")
     shared_legend(figure)

@@ -22,27 +22,28 @@ def random_weights(random, count):
     return weights
 
 
+@pytest.mark.parametrize("criterion", ["regret", "worst_case"])
 @pytest.mark.parametrize("p", [1, 2])
-def test_the_compiled_orders_equal_those_of_the_full_solver(p, monkeypatch):
-    fallbacks, full_solver = [], batch.SOLVERS["regret"]
-    monkeypatch.setitem(batch.SOLVERS, "regret", lambda task: fallbacks.append(task) or full_solver(task))
+def test_the_compiled_orders_equal_those_of_the_full_solver(p, criterion, monkeypatch):
+    fallbacks, full_solver = [], batch.SOLVERS[criterion]
+    monkeypatch.setitem(batch.SOLVERS, criterion, lambda task: fallbacks.append(task) or full_solver(task))
     random = np.random.default_rng(p)
-    for _ in range(25):
+    for _ in range(20):
         draws = random.gamma(random.choice([0.5, 9]), 3, random.choice([1, 3, 10, 200]))
         demands = np.sort(draws.round(random.choice([0, 8]))) * 10.0 ** random.integers(-3, 6)
         top = demands[-1] or 1.0
         problem = wdrro.newsvendor(
             random.choice([0.01, 1, 5, 9, 9.99]),
             10,
-            shortage_penalty=random.choice([0, 3]),
+            shortage_penalty=random.choice([0, 3]) if criterion == "regret" else 0,
             max_order=random.choice([np.inf, np.inf, top * random.random()]),
             max_demand=random.choice([np.inf, top, 1.2 * top]),
         )
         weights = random_weights(random, len(demands))
         radii = top * np.array([0, 1e-4, 0.05, 2]) * random.uniform(0.5, 1, (3, 4))
-        orders = batch_orders(problem, demands, csr_array(weights), radii, p, "regret")
+        orders = batch_orders(problem, demands, csr_array(weights), radii, p, criterion)
         assert orders == pytest.approx(
-            np.array(one_by_one(problem, demands, weights, radii, p, "regret")), abs=1e-7 * top
+            np.array(one_by_one(problem, demands, weights, radii, p, criterion)), abs=1e-7 * top
         )
         assert 0 <= orders.min() <= orders.max() <= problem.max_order
     assert len(fallbacks) <= 3

@@ -9,7 +9,7 @@ import pandas as pd
 from wdrro.data import YAZ_DEMAND, YAZ_FEATURES
 from wdrro.estimators import require_extra
 from wdrro.experiments.out_of_sample.config import Config
-from wdrro.experiments.out_of_sample.intervals import block_resamples, describe, with_interval
+from wdrro.experiments.out_of_sample.intervals import block_resamples, describe, resampled, with_interval
 from wdrro.experiments.out_of_sample.scoring import CRITERIA, follow_the_leader, roll, train, true_regret
 from wdrro.experiments.samplers import normal_demand
 from wdrro.experiments.spec import Cell, Column, Experiment, Table, Tables, key, value
@@ -31,8 +31,8 @@ def restaurant(config: Config, cost: float, window: int) -> Tables:
 
     draws = block_resamples(len(starts), config.block_length, config.resamples, config.seed)
     keys = {"cost": cost, "window": window}
-    erm = fixed[:, 0, 0]
-    series = {"ERM": erm} | dict(zip(CRITERIA, validated.T, strict=True))
+    erm = resampled(fixed[:, 0, 0], draws, config.tail)
+    series = {"ERM": fixed[:, 0, 0]} | dict(zip(CRITERIA, validated.T, strict=True))
     return {
         "restaurant": [keys | row for row in _rows(config, fixed, draws)],
         "validated": [
@@ -98,8 +98,8 @@ def _starts(config: Config, lengths: list[int], count: int) -> range:
 
 
 def _rows(config: Config, regrets: Array, draws: IndexArray) -> Iterator[dict[str, Any]]:
-    erm = regrets[:, 0, 0]
-    yield {"policy": "ERM", "radius": 0.0} | _statistics(config, erm, erm, draws)
+    erm = resampled(regrets[:, 0, 0], draws, config.tail)
+    yield {"policy": "ERM", "radius": 0.0} | _statistics(config, regrets[:, 0, 0], erm, draws)
     for row, policy in enumerate(CRITERIA):
         for column, radius in enumerate(config.radii, start=1):
             yield {"policy": policy, "radius": radius} | _statistics(
@@ -107,14 +107,15 @@ def _rows(config: Config, regrets: Array, draws: IndexArray) -> Iterator[dict[st
             )
 
 
-def _statistics(config: Config, regrets: Array, erm: Array, draws: IndexArray) -> dict[str, Any]:
-    return {"periods": len(regrets), **describe(regrets, erm, draws, config.tail, config.confidence)}
+def _statistics(config: Config, regrets: Array, erm: dict[str, Array], draws: IndexArray) -> dict[str, Any]:
+    own = resampled(regrets, draws, config.tail)
+    return {"periods": len(regrets), **describe(own, erm, config.confidence)}
 
 
 def _cells(config: Config) -> list[Cell]:
     return [
         Cell(function, {"cost": cost, "window": window}, cost=seconds)
-        for function, seconds in ((restaurant, 1.5), (shifted, 1.0))
+        for function, seconds in ((restaurant, 0.2), (shifted, 0.7))
         for cost in config.costs
         for window in config.windows
     ] + [Cell(with_context, {"history": history}, cost=12.0) for history in config.histories]

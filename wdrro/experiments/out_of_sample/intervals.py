@@ -22,7 +22,7 @@ def tail_mean(values: Array, share: float) -> Array:
     """Return the mean of the largest ``share`` along the last axis; the marginal value counts in part."""
     count = values.shape[-1]
     weights = np.clip(share * count - np.arange(count), 0, 1)
-    return np.asarray(-np.sort(-values, axis=-1) @ weights / weights.sum())
+    return np.asarray(np.sort(values, axis=-1) @ weights[::-1].copy() / weights.sum())
 
 
 def with_interval(name: str, values: Array, confidence: float) -> dict[str, float]:
@@ -31,15 +31,16 @@ def with_interval(name: str, values: Array, confidence: float) -> dict[str, floa
     return {name: float(values[0]), f"{name}_low": float(low), f"{name}_high": float(high)}
 
 
-def describe(
-    regrets: Array, baseline: Array, draws: IndexArray, tail: float, confidence: float
-) -> dict[str, float]:
-    """Return the mean and tail regret, and their excess over ``baseline`` on the same resamples."""
-    rows = np.vstack([np.arange(len(regrets)), draws])  # the series itself goes first
+def resampled(regrets: Array, draws: IndexArray, tail: float) -> dict[str, Array]:
+    """Return the mean and the tail regret, on the series itself and then on each resample."""
+    rows = np.vstack([regrets, regrets[draws]])
+    return {"mean": rows.mean(axis=1), "tail": tail_mean(rows, tail)}
+
+
+def describe(own: dict[str, Array], baseline: dict[str, Array], confidence: float) -> dict[str, float]:
+    """Return the columns of ``resampled`` regrets, and of their excess over those of ``baseline``."""
     columns: dict[str, float] = {}
-    for name, share in (("mean", 1.0), ("tail", tail)):
-        own = tail_mean(regrets[rows], share)
-        excess = own - tail_mean(baseline[rows], share)
-        columns |= with_interval(f"{name}_regret", own, confidence)
-        columns |= with_interval(f"{name}_excess", excess, confidence)
+    for name, values in own.items():
+        columns |= with_interval(f"{name}_regret", values, confidence)
+        columns |= with_interval(f"{name}_excess", values - baseline[name], confidence)
     return columns

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import ndtr
+from sklearn import config_context
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import QuantileRegressor
 
@@ -30,7 +31,8 @@ def walk(config: Config, days: pd.DataFrame, demand: Array, scored: range, histo
     stretches = []
     for start in scored[:: config.refit]:
         past, coming = slice(start - history, start), slice(start, min(start + config.refit, scored.stop))
-        stretches.append(_fitted_orders(config, demand[past], features[past], features[coming]))
+        with config_context(skip_parameter_validation=True, assume_finite=True):  # slow for many small trees
+            stretches.append(_fitted_orders(config, demand[past], features[past], features[coming]))
     orders = {name: np.concatenate([part[name] for part in stretches], axis=1) for name in stretches[0]}
     return {
         name: _at_leading_radii(config, own, demand[scored]) if name[1] == "DRRO" else own
@@ -45,12 +47,13 @@ def smoothed_quantiles(demands: Array, weights: csr_array, level: float) -> Arra
     sizes = 1 / np.add.reduceat(weights.data**2, starts)  # the effective number of samples
     widths = np.maximum(1.06 * _deviations(demands, weights) * sizes**-0.2, 1e-9)
     low, high = np.zeros(len(starts)), demands.max() + 8 * widths
-    for _ in range(30):
+    scales = np.repeat(widths, counts)
+    for _ in range(20):  # to a millionth of the largest demand
         middle = (low + high) / 2
-        below = ndtr((np.repeat(middle, counts) - values) / np.repeat(widths, counts))
+        below = ndtr((np.repeat(middle, counts) - values) / scales)
         short = np.add.reduceat(weights.data * below, starts) < level
         low, high = np.where(short, middle, low), np.where(short, high, middle)
-    return low
+    return (low + high) / 2
 
 
 def _fitted_orders(config: Config, demand: Array, past: Array, coming: Array) -> Orders:

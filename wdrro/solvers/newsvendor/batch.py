@@ -1,6 +1,6 @@
 """Orders for many weightings of one set of demands, in compiled loops.
 
-The method is that of ``drro.py`` and ``side.py``, for p = 1 and 2 and the usual prices, and without worst
+The method is that of ``regret.py`` and ``side.py``, for p = 1 and 2 and the usual prices, and without worst
 cases. An order counts only if its bounds meet; the rest go to the full solver.
 """
 
@@ -12,7 +12,7 @@ from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.task import Task
 from wdrro.problems.newsvendor import Newsvendor
-from wdrro.solvers.newsvendor import dro_orders, expected, regret, worst_case
+from wdrro.solvers.newsvendor import expected, regret, worst_case
 from wdrro.solvers.newsvendor.demand import TIE
 
 SOLVERS = {"expected": expected, "worst_case": worst_case, "regret": regret}
@@ -48,16 +48,15 @@ def batch_orders(
         ratio = problem.underage / (problem.underage + problem.overage)
         cap = min(problem.max_order, problem.max_demand)
         rows = demands[weights.indices], np.asarray(weights.data, float), weights.indptr.astype(np.intp)
-        _fill(orders, *rows, radii, ratio, cap, float(p), criterion == "regret" and p in (1, 2))
+        with_regret = criterion == "regret" and p in (1, 2)
+        with_dro = criterion == "worst_case" and p in (1, 2) and problem.shortage_penalty == 0
+        _fill(orders, *rows, radii, ratio, cap, float(p), with_regret, with_dro)
     for row, column in np.argwhere(np.isnan(orders)):
         own = slice(weights.indptr[row], weights.indptr[row + 1])
         ball = WassersteinBall(
             demands[weights.indices[own]], radii[row, column], p, weights=weights.data[own]
         )
-        if usual and criterion == "worst_case":
-            orders[row, column] = dro_orders(problem, ball)[0]
-        else:
-            orders[row, column] = SOLVERS[criterion](Task(problem, ball)).decision[0]
+        orders[row, column] = SOLVERS[criterion](Task(problem, ball)).decision[0]
     return orders
 
 
@@ -80,8 +79,9 @@ def _fill(
     cap: float,
     p: float,
     with_regret: bool,
+    with_dro: bool,
 ) -> None:
-    """Write the orders at radius 0 and, if asked, the orders of least regret."""
+    """Write the orders at radius 0 and, if asked, those of DRRO or DRO."""
     for row in range(len(orders)):
         own = slice(starts[row], starts[row + 1])
         values, shares = demands[own], weights[own]
@@ -94,6 +94,9 @@ def _fill(
             radius = radii[row, column]
             if radius == 0:
                 orders[row, column] = center
+            elif with_dro:
+                order = _dro_order(values[: index + 1], shares[: index + 1], total, radius, ratio, p)
+                orders[row, column] = min(order, cap)
             elif with_regret and values[-1] < _RANGE * radius:
                 table, mirror = _tables(values, shares, total, center, radius)
                 shift = _balance(
@@ -101,6 +104,21 @@ def _fill(
                 )
                 if not np.isnan(shift):
                     orders[row, column] = min(max(center + radius * shift, 0.0), cap)
+
+
+@compiled
+def _dro_order(demands: Array, weights: Array, total: float, radius: float, ratio: float, p: float) -> float:
+    """Return the DRO order without a shortage penalty, given the demands up to the critical quantile.
+
+    The worst case lowers that much mass by one level, or to zero. At p = 2 the order falls half as far.
+    """
+    spare, mass = 1.0, ratio
+    for i in range(len(demands)):
+        unit_cost = (demands[i] / radius) ** p
+        if mass * unit_cost > spare + p * TIE:
+            return demands[-1] - (radius * np.sqrt(max(spare, 0.0) / mass) / 2 if p == 2 else 0.0)
+        spare, mass = spare - weights[i] / total * unit_cost, mass - weights[i] / total
+    return 0.0
 
 
 @compiled
