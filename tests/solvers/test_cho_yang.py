@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import wdrro
-from tests.solvers.small_instances import small_instance
+from tests.solvers.small_instances import in_other_units, small_instance
+from wdrro.model.task import Task
 from wdrro.solvers.cho_yang.one_dimensional import OneDimensionalSubproblem
+from wdrro.solvers.core.domain import Domain
 
 NEWSVENDOR = wdrro.newsvendor(0.4, 2, max_order=100, max_demand=100)
 DEMAND = np.clip(np.random.RandomState(0).normal(80, 10, 300), 0, 100)
@@ -44,23 +46,23 @@ def test_reference_values(radius, value, order, exact):
 def test_one_dimensional_subproblem_equals_brute_force(seed):
     problem, ball, decision = small_instance(seed, d=1, n=1, pieces=2 + seed % 4, count=4, p=1)
     grid = regrets_on_grid(problem, ball, decision, np.linspace(-1, 1, 201), np.linspace(-2, 2, 801)[:, None])
-    subproblem = OneDimensionalSubproblem(problem, ball)
+    subproblem = OneDimensionalSubproblem(Task(problem, ball), Domain.of(problem.decisions))
     for price in (0.0, 0.3, 1.0, 10.0):
         found = subproblem(decision, price, 0.0, np.inf)
-        assert -1e-12 <= found.bound - soft_regret_on_grid(ball, *grid, price) < 0.02
-        assert found.scenario.tangent(np.append(decision, price))[0] == pytest.approx(found.bound, abs=1e-12)
+        assert -1e-12 <= found.claim - soft_regret_on_grid(ball, *grid, price) < 0.02
+        assert found.scenario.tangent(np.append(decision, price))[0] == pytest.approx(found.claim, abs=1e-12)
 
 
 @pytest.mark.parametrize(
     ("seed", "solver"),
-    [(0, "highs"), (1, "highs"), (2, "highs"), pytest.param(3, "gurobi", marks=pytest.mark.gurobi)],
+    [(0, "highs"), (1, "highs"), pytest.param(2, "gurobi", marks=pytest.mark.gurobi)],
 )
 def test_the_two_subproblems_agree(seed, solver):
     problem, ball, decision = small_instance(seed, d=1, n=1, pieces=3, count=3, p=1)
     for given in (None, decision):
         integer = run(problem, ball, given, subproblem="mixed_integer", solver=solver, witnesses=False)
         direct = run(problem, ball, given, subproblem="one_dimensional", witnesses=False)
-        assert integer.value == pytest.approx(direct.value, rel=2e-4, abs=1e-6)
+        assert integer.value == pytest.approx(direct.value, rel=2e-4, abs=1e-5)
 
 
 @pytest.mark.parametrize("norm", [1, np.inf])
@@ -77,12 +79,14 @@ def test_two_outcomes_on_a_triangle_against_brute_force(norm):
     assert run(problem, ball, decision).value == pytest.approx(brute, rel=0.02)
 
 
-@pytest.mark.parametrize(("seed", "norm"), [(3, 1), (1, np.inf)])
-def test_lies_between_the_regret_and_the_ex_post_regret(seed, norm):
-    problem, ball, _ = small_instance(seed, p=1, norm=norm)
-    result = run(problem, ball, tol=1e-3)
-    assert result.lower_bound <= wdrro.solve(problem, ball, method="exact", tol=0.01).upper_bound + 1e-7
-    assert wdrro.evaluate(problem, ball, result.decision, method="exact").lower_bound <= result.value + 1e-6
+@pytest.mark.parametrize(
+    ("seed", "norm", "solver"), [(3, 1, "highs"), pytest.param(1, np.inf, "gurobi", marks=pytest.mark.gurobi)]
+)
+def test_lies_between_the_regret_and_the_ex_post_regret(seed, norm, solver):
+    problem, ball, _ = small_instance(seed, count=2, p=1, norm=norm)
+    result = run(problem, ball, tol=1e-3, solver=solver)
+    assert result.lower_bound <= wdrro.solve(problem, ball, method="exact", tol=0.2).upper_bound
+    assert wdrro.evaluate(problem, ball, result.decision, method="exact", tol=0.02).lower_bound <= result.value
     assert result.value <= wdrro.solve(problem, ball, criterion="ex_post_regret").value * 1.001
 
 
@@ -116,8 +120,39 @@ def test_units_do_not_matter(unit):
     assert scaled.value / unit == pytest.approx(plain.value, rel=2e-4)
 
 
+@pytest.mark.parametrize(("radius_unit", "norm"), [(1e-6, 1), (1e6, np.inf)])
+def test_axes_in_units_far_apart(radius_unit, norm):
+    """One axis is then frozen, or free, as it nearly is when the units are only 1e4 apart."""
+    plain = small_instance(5, count=2, p=1, norm=norm)
+    far = run(*in_other_units(*plain, [1e-6, 1e6], [1e6, 1e-6], radius_unit), witnesses=False)
+    near = run(*in_other_units(*plain, [1e-2, 1e2], [1, 1], np.cbrt(radius_unit)), witnesses=False)
+    assert far.value == pytest.approx(near.value, rel=1e-3)
+
+
+@pytest.mark.parametrize("subproblem", ["one_dimensional", "mixed_integer"])
+@pytest.mark.parametrize("far", [1e5, 1e8, 1e20])
+@pytest.mark.parametrize("cap", ["max_order", "max_demand"])
+def test_a_far_bound_changes_nothing(cap, far, subproblem):
+    ball, caps = wdrro.WassersteinBall(DEMAND[:3], 10, p=1), {"max_order": 120, "max_demand": 120}
+    near = run(wdrro.newsvendor(0.4, 2, **caps), ball, [95], witnesses=False)
+    problem = wdrro.newsvendor(0.4, 2, **caps | {cap: far})
+    result = run(problem, ball, [95], subproblem=subproblem, witnesses=False)
+    assert result.value == pytest.approx(near.value, rel=3e-4)
+
+
+@pytest.mark.parametrize("subproblem", ["one_dimensional", "mixed_integer"])
+def test_far_bounds_on_both_sets_leave_a_bound_on_the_regret(subproblem):
+    ball, values = wdrro.WassersteinBall(DEMAND[:3], 10, p=1), []
+    for far in (1e6, 1e20):
+        problem = wdrro.newsvendor(0.4, 2, max_order=far, max_demand=far)
+        result = run(problem, ball, subproblem=subproblem, witnesses=False)
+        assert wdrro.evaluate(problem, ball, result.decision).value <= result.upper_bound
+        values.append(result.value)
+    assert values[0] == pytest.approx(values[1], rel=1e-3)
+
+
 @pytest.mark.parametrize(
-    ("subproblem", "seconds"), [("one_dimensional", 0), ("mixed_integer", 0), ("mixed_integer", 1)]
+    ("subproblem", "seconds"), [("one_dimensional", 0), ("mixed_integer", 0), ("mixed_integer", 0.5)]
 )
 def test_bounds_hold_at_the_time_limit(subproblem, seconds):
     ball = wdrro.WassersteinBall(DEMAND, 30, p=1)

@@ -11,7 +11,8 @@ import wdrro
 from wdrro.experiments.benchmark.baselines import Solution, global_solvers, libraries, programs
 from wdrro.experiments.benchmark.instances import Instance
 from wdrro.model.task import Task
-from wdrro.solvers.relaxation.local_cover import LocalCover
+from wdrro.solvers.core.scaling import Scaling
+from wdrro.solvers.relaxation.local_cover import LocalCover, with_boxed_threshold
 
 # The relative accuracy to which two solvers of the same convex program must agree.
 _ACCURACY = 1e-5
@@ -102,7 +103,7 @@ def regret_beside_global_solver(
 
 def local_cover_beside_direct(instance: Instance, witnesses: bool, time_limit: float) -> Match:
     """The baseline is given each refinement's centers and covering radius; our side has to find them."""
-    cover = LocalCover(Task(instance.problem, instance.ball()))
+    cover = LocalCover(Scaling.of(with_boxed_threshold(Task(instance.problem, instance.ball()))))
     steps = cover.refine(REFINEMENTS)
     covers = [(step.centers, step.covering_radius) for step in steps]
     # The budget implies each weight's cap of 1, and a direct program is quicker without those rows.

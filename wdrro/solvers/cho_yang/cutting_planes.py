@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdrro.model import clock
 from wdrro.model.arrays import Array, row_norms
-from wdrro.model.scale import allowed_gap
 from wdrro.model.sets import Polyhedron
-from wdrro.model.task import Task
+from wdrro.model.task import Answer, Task
 from wdrro.solvers.cho_yang.scenario import Scenario, Subproblem
 from wdrro.solvers.core.domain import Domain
-from wdrro.solvers.core.geometry import extent
 from wdrro.solvers.core.master import Master
+from wdrro.solvers.core.scaling import Scaling
+from wdrro.solvers.pyomo.corollary import OUT_OF_REACH
 
 # Smaller differences, in scaled units, are within the tolerances of the linear programs.
 _RESOLUTION = 1e-8
@@ -20,51 +19,80 @@ _RESOLUTION = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """The best decision found, an upper bound on its surrogate, and the scenarios, highest there first."""
+    """The best decision and price found, the claim for them, and the scenarios, highest there first."""
 
     decision: Array
-    value: float
+    price: float
+    claim: float
     scenarios: list[Scenario]
     timed_out: bool
 
 
-def minimize_soft_regret(task: Task, subproblem: Subproblem, start: Array, scale: float) -> Surrogate:
-    """Alternate between the master and the subproblem on a scaled task. ``scale`` is its loss scale."""
-    domain = _decisions_and_prices(task)
-    master: Master[Scenario] = Master(domain)
-    # At radius 0 the highest price is optimal.
-    point = best = np.append(start, domain.upper[-1] / (2 if task.ball.radius else 1))
-    lower, upper, stalled = 0.0, np.inf, False
-    while not task.out_of_time():
-        allowed = max(allowed_gap(lower, task.tol, scale), 10 * _RESOLUTION)
-        if upper - lower <= allowed:
+@dataclass(frozen=True, eq=False)
+class _PriceInUnits:
+    """A scenario as the master sees it. A steep, narrow axis can make prices as large as 1e12."""
+
+    scenario: Scenario
+    units: Array
+
+    def tangent(self, point: Array) -> tuple[float, Array]:
+        value, subgradient = self.scenario.tangent(point * self.units)
+        return value, subgradient * self.units
+
+
+def minimize_soft_regret(
+    task: Task, scaling: Scaling, domain: Domain, subproblem: Subproblem, first: Answer
+) -> Surrogate:
+    """Alternate between the master and the subproblem, from the answer that the sample alone gives."""
+    cheapest, dearest = _price_range(task, first.upper_bound)
+    units = np.append(np.ones(len(first.decision)), dearest or 1.0)
+    master: Master[_PriceInUnits] = Master(_with_prices(task, domain, cheapest / units[-1]))
+    point = best = np.append(first.decision, max(cheapest / units[-1], 0.5))
+    scale = task.problem.loss_scale(task.ball, first.decision)
+    lower, upper, stalled, timed_out = 0.0, np.inf, False, False
+    while True:
+        allowed = scaling.allowed_gap(best[:-1], lower) - subproblem.allowance(lower)
+        allowed = max(allowed, 10 * _RESOLUTION)
+        if upper - lower <= allowed or (timed_out := task.out_of_time()):
             break
         # An early subproblem only has to give a cut, so it gets neither full accuracy nor all of the time.
         gap = max(allowed / 4, min(upper - lower, scale) / 10)
-        deadline = task.deadline if stalled else clock.now() + task.seconds_left() / 4
-        found = subproblem(point[:-1], point[-1], gap, deadline)
-        if found.bound < upper:
-            best, upper = point, found.bound
+        found = subproblem(
+            point[:-1], point[-1] * units[-1], gap, task.seconds_left() / (1 if stalled else 4)
+        )
+        if found.claim < upper:
+            best, upper = point, found.claim
         last_chance, stalled = stalled, True
         if found.scenario is not None:
-            master.add(found.scenario, point)
-            stalled = len(master.cuts) > 1 and found.scenario.tangent(point)[0] <= lower + allowed / 4
-            minimum = master.minimize(allowed / 8)
+            master.add(cut := _PriceInUnits(found.scenario, units), point)
+            stalled = len(master.cuts) > 1 and cut.tangent(point)[0] <= lower + allowed / 4
+            minimum = master.minimize(allowed / 8, deadline=task.deadline)
             point, lower = minimum.decision, max(minimum.lower_bound, 0.0)
-        if stalled and last_chance and found.bound - lower > 2 * gap:
-            break  # The solver's tolerances keep its bound above every scenario that it finds.
-    scenarios = sorted(master.cuts, key=lambda scenario: -scenario.tangent(best)[0])
-    closed = upper - lower <= allowed_gap(lower, task.tol, scale)
-    return Surrogate(best[:-1], upper, scenarios, task.out_of_time() and not closed)
+        if stalled and last_chance and found.claim - lower > 2 * gap:
+            timed_out = found.timed_out
+            break  # Time, or the solver's tolerances, keep its claim above every scenario that it finds.
+    scenarios = [cut.scenario for cut in sorted(master.cuts, key=lambda cut: -cut.tangent(best)[0])]
+    return Surrogate(best[:-1], best[-1] * units[-1], upper, scenarios, timed_out)
 
 
-def _decisions_and_prices(task: Task) -> Domain:
-    problem = task.problem
+def _price_range(task: Task, known_bound: float) -> tuple[float, float]:
+    """Return prices between which one is optimal, up to the resolution. Any price gives an upper bound."""
+    problem, radius = task.problem, task.ball.radius
     # No move pays at a price above the steepest slope of a difference of two losses.
-    top_price = float(row_norms(problem.A[:, None] - problem.A, task.ball.dual_norm).max())
-    rows, limits = Domain.of(problem.decisions).walls
-    lower, upper = extent(problem.decisions)
+    dearest = float(row_norms(problem.A[:, None] - problem.A, task.ball.dual_norm).max())
+    # The soft regret is at least the price times the radius, and grows no faster than that.
+    dearest = min(dearest, 2 * max(known_bound, 1.0) / radius)
+    cheapest = _RESOLUTION / radius
+    if (
+        np.ptp(task.ball.samples) > OUT_OF_REACH
+    ):  # The model draws an outlier in, so going that far must not pay.
+        cheapest = max(cheapest, 10 * dearest / OUT_OF_REACH)
+    return min(cheapest, dearest), dearest
+
+
+def _with_prices(task: Task, domain: Domain, cheapest: float) -> Domain:
+    (rows, limits), lower, upper = domain.walls, domain.lower, domain.upper
     if task.decision is not None:
         rows, limits, lower, upper = rows[:0], limits[:0], task.decision, task.decision
     walls = Polyhedron(np.column_stack([rows, np.zeros(len(rows))]), limits)
-    return Domain(walls, np.append(lower, 0.0), np.append(upper, top_price))
+    return Domain(walls, np.append(lower, cheapest), np.append(upper, 1.0))

@@ -3,56 +3,73 @@
 The loss of the decision is convex in the outcome, so a sample's best move ends at the sample itself, at an
 end of the support or at a kink of the benchmark's loss. Kinks move linearly with the benchmark. The soft
 regret is therefore piecewise linear in the benchmark, and it can only peak at an end of the decision set,
-where a kink passes a sample or an end of the support, or where three pieces meet.
+where a kink passes a sample or an end of the support, or where three pieces meet. Beyond its last kink the
+gain is convex and bounded, so a far end of the support may as well be missing.
 """
-
-from itertools import combinations
 
 import numpy as np
 
-from wdrro.model import clock
 from wdrro.model.arrays import Array
-from wdrro.model.ball import WassersteinBall
 from wdrro.model.problem import Problem
+from wdrro.model.task import Task
 from wdrro.solvers.cho_yang.scenario import Scenario, SoftRegret
+from wdrro.solvers.core.domain import Domain
+from wdrro.solvers.pyomo.corollary import OUT_OF_REACH
 
 # Benchmarks times samples in one block: small enough for the cache, and memory stays linear in N.
 _BLOCK = 2**15
+# Of sums whose terms are within reach.
+_ROUNDING = 1e-10
 
 
 class OneDimensionalSubproblem:
     """Tries every benchmark that can be a peak: O(N) of them, at O(N) each."""
 
-    def __init__(self, problem: Problem, ball: WassersteinBall) -> None:
-        self._problem, self._ball, self._samples = problem, ball, ball.samples[:, 0]
-        ends = np.concatenate(problem.support.outer_box())
-        self._benchmarks = _peak_candidates(problem, np.append(self._samples, ends))
-        self._targets = _targets(problem, self._benchmarks, ends)
-        self._target_losses = self._loss(self._benchmarks[:, None], self._targets)
+    def __init__(self, task: Task, domain: Domain) -> None:
+        self._task, self._problem, self._samples = task, task.problem, task.ball.samples[:, 0]
+        ends = np.concatenate(task.problem.support.outer_box())
+        is_near = np.abs(ends - [self._samples.min(), self._samples.max()]) < OUT_OF_REACH
+        self._ends, self._range = ends[is_near], np.where(is_near, ends, [-np.inf, np.inf])
+        ties = _ties(task.problem)
+        self._kinks = -ties[ties[:, 0] != 0, 1:] / ties[ties[:, 0] != 0, :1]
+        candidates = _peak_candidates(task.problem, np.append(self._samples, self._ends))
+        self._benchmarks = np.unique(
+            np.append(candidates, [-np.inf, np.inf]).clip(domain.lower, domain.upper)
+        )
 
-    def __call__(self, decision: Array, price: float, gap: float, deadline: float) -> SoftRegret:
-        at_samples = self._loss(decision, self._samples)
-        at_targets = self._loss(decision, self._targets) - self._target_losses
+    def __call__(self, decision: Array, price: float, gap: float, seconds: float) -> SoftRegret:
+        at_samples, ball = self._loss(decision, self._samples), self._task.ball
         values = np.empty(len(self._benchmarks))
-        step = max(_BLOCK // len(self._samples), 1)
+        step = max(_BLOCK // max(len(self._samples), len(self._kinks)), 1)
         for start in range(0, len(values), step):
-            if clock.now() >= deadline:
-                return SoftRegret()
-            rows = slice(start, start + step)
-            gains = at_samples - self._loss(self._benchmarks[rows, None], self._samples)
-            for target, regret in zip(self._targets[rows].T, at_targets[rows].T, strict=True):
+            benchmarks = self._benchmarks[start : start + step, None]
+            gains = at_samples - self._loss(benchmarks, self._samples)
+            targets = self._targets(benchmarks)
+            regrets = self._loss(decision, targets) - self._loss(benchmarks, targets)
+            for target, regret in zip(targets.T, regrets.T, strict=True):
+                if self._task.out_of_time():
+                    return SoftRegret()
                 moved = regret[:, None] - np.abs(price * target[:, None] - price * self._samples)
                 np.maximum(gains, moved, out=gains)
-            values[rows] = gains @ self._ball.weights
+            values[start : start + step] = gains @ ball.weights
         best = int(values.argmax())
-        return SoftRegret(price * self._ball.radius + values[best], self._scenario(best, decision, price))
+        scenario = self._scenario(self._benchmarks[best : best + 1], decision, price)
+        return SoftRegret(price * ball.radius + values[best], scenario, timed_out=False)
 
-    def _scenario(self, index: int, decision: Array, price: float) -> Scenario:
-        benchmark, count = self._benchmarks[index : index + 1], len(self._samples)
-        points = np.column_stack([self._samples, np.tile(self._targets[index], (count, 1))])
+    def allowance(self, claim: float) -> float:
+        return _ROUNDING
+
+    def _targets(self, benchmarks: Array) -> Array:
+        """Return for a column of benchmarks the outcomes that a sample may move to."""
+        kinks = np.clip(benchmarks * self._kinks[:, 0] + self._kinks[:, 1], *self._range)
+        return np.column_stack([np.tile(self._ends, (len(benchmarks), 1)), kinks])
+
+    def _scenario(self, benchmark: Array, decision: Array, price: float) -> Scenario:
+        count = len(self._samples)
+        points = np.column_stack([self._samples, np.tile(self._targets(benchmark[None]), (count, 1))])
         gains = self._loss(decision, points) - self._loss(benchmark, points)
         choices = (gains - price * np.abs(points - self._samples[:, None])).argmax(axis=1)
-        return Scenario(self._problem, self._ball, benchmark, points[np.arange(count), choices, None])
+        return Scenario(self._problem, self._task.ball, benchmark, points[np.arange(count), choices, None])
 
     def _loss(self, decisions: Array, outcomes: Array) -> Array:
         problem = self._problem
@@ -70,16 +87,11 @@ def _ties(problem: Problem) -> Array:
 
 
 def _peak_candidates(problem: Problem, outcomes: Array) -> Array:
-    ends = np.concatenate(problem.decisions.outer_box())
-    candidates = [ends, *(-(a * outcomes + c) / b for a, b, c in _ties(problem) if b)]
-    for triple in combinations(np.column_stack([problem.A, problem.B, problem.c]), 3):
-        (a1, b1, c1), (a2, b2, c2) = triple[1] - triple[0], triple[2] - triple[0]
-        if determinant := a1 * b2 - a2 * b1:
-            candidates.append(np.array([(a2 * c1 - a1 * c2) / determinant]))
-    return np.unique(np.clip(np.concatenate(candidates), *ends))
-
-
-def _targets(problem: Problem, benchmarks: Array, ends: Array) -> Array:
-    """Return for each benchmark the outcomes that a sample may move to."""
-    kinks = [-(b * benchmarks + c) / a for a, b, c in _ties(problem) if a]
-    return np.clip(np.column_stack([np.tile(ends, (len(benchmarks), 1)), *kinks]), *ends)
+    candidates = [-(a * outcomes + c) / b for a, b, c in _ties(problem) if b]
+    pieces = np.column_stack([problem.A, problem.B, problem.c])
+    for index, piece in enumerate(pieces):
+        later = pieces[index + 1 :] - piece
+        # The point where three pieces meet, in homogeneous coordinates.
+        meetings = np.cross(*later[np.array(np.triu_indices(len(later), 1))])
+        candidates.append(meetings[meetings[:, 2] != 0, 1] / meetings[meetings[:, 2] != 0, 2])
+    return np.concatenate(candidates)

@@ -1,7 +1,7 @@
 """What a subproblem returns: a benchmark, and where each sample moves."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -29,11 +29,18 @@ class Scenario:
 
 @dataclass(frozen=True)
 class SoftRegret:
-    """An upper bound on the soft regret, and the best scenario found."""
+    """A claim of an upper bound on the soft regret, and the best scenario found."""
 
-    bound: float = np.inf
+    claim: float = np.inf
     scenario: Scenario | None = None
+    timed_out: bool = True
 
 
-# (decision, price, absolute gap, deadline) -> soft regret
-Subproblem = Callable[[Array, float, float, float], SoftRegret]
+class Subproblem(Protocol):
+    """Maximizes over the benchmark and the moves."""
+
+    def __call__(self, decision: Array, price: float, gap: float, seconds: float) -> SoftRegret:
+        """Return the soft regret to the absolute ``gap``. ``seconds`` is the time that it is worth."""
+
+    def allowance(self, claim: float) -> float:
+        """Return how much must be added to a claim to make it a bound."""
