@@ -161,7 +161,7 @@ def test_the_plot_shows_the_regret_of_the_whole_order(order, tmp_path):
 @pytest.mark.parametrize(
     ("items", "flags", "cause"),
     [
-        (ITEMS.replace("lamb", "lamp"), "", "no prices for 'lamb' (is 'lamp' meant?)"),
+        (ITEMS.replace("lamb", "lamp"), "", "no prices for 'lamb', and prices for 'lamp'"),
         (ITEMS + "tofu,1,2\n", "", "has prices for 'tofu', but the demand has no such item"),
         (ITEMS.replace("3,12", "-3,12"), "", "'lamb'"),
         (ITEMS.replace("3,12", "3,"), "", "lamb"),

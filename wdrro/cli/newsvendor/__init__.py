@@ -14,7 +14,7 @@ from wdrro.cli.reading import read_demand
 def run(arguments: Namespace) -> None:
     """Print the orders, and draw them if asked."""
     history = read_demand(arguments, by=arguments.by)
-    prices, price_notices = price_list(history, arguments)
+    items, price_notices = price_list(history, arguments)
     groups = grouping.split(history, arguments.max_demand)
     if arguments.plot:
         from wdrro.cli.newsvendor import plot
@@ -23,7 +23,7 @@ def run(arguments: Namespace) -> None:
     notices = (*history.notices, *price_notices, *grouping.notices(history, groups))
     announce(replace(history, notices=notices), arguments)
 
-    ordering = Ordering(prices, arguments)
+    ordering = Ordering(items, arguments)
     radii = ordering.radii(history, groups)
     sheets = ordering.sheets([(label, groups[label], radii[label]) for label in groups], "ordering")
     for message in output.notices(sheets):

@@ -33,16 +33,18 @@ def notices(history: History, groups: Groups) -> list[str]:
     """Name the groups with little or no history; without groups, a weekly pattern that the orders miss."""
     if history.groups is None:
         return _weekly_pattern(history)
-    found = []
+    found, named = [], {label: str(label) if label in WEEKDAYS else repr(label) for label in groups}
     if set(groups) < set(WEEKDAYS):
         absent = [day for day in WEEKDAYS if day not in groups]
         found.append(f"no history for {', '.join(absent)}, so no order")
-    if thin := [f"{label} ({each[0].periods})" for label, each in groups.items() if each[0].periods < THIN]:
+    if thin := [
+        f"{named[label]} ({each[0].periods})" for label, each in groups.items() if each[0].periods < THIN
+    ]:
         found.append(
             f"thin history: fewer than {THIN} rows for {listed(thin, quote=False)}, "
             "so those orders are uncertain"
         )
-    if idle := [str(label) for label, each in groups.items() if not any(one.samples.any() for one in each)]:
+    if idle := [named[label] for label, each in groups.items() if not any(one.samples.any() for one in each)]:
         found.append(
             f"nothing was ever sold for {listed(idle, quote=False)}, so only the radius speaks for an order; "
             "if you were closed, order nothing"

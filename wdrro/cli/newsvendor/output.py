@@ -124,6 +124,6 @@ def _on_the_budget(sheets: list[Sheet], arguments: Namespace) -> list[str]:
             if slack
             else []
         ),
-        f"One more unit of budget is worth {worth} in ERM's expected profit{divisible}.",
+        f"In ERM's expected profit, one more unit of budget is worth {worth}{divisible}.",
     ]
     return [line for sentence in sentences for line in textwrap.wrap(sentence, 110)]

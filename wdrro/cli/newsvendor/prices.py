@@ -4,7 +4,6 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 import wdrro
 from wdrro.cli.console import listed
@@ -50,8 +49,9 @@ def _from_file(
     rows = _matched(history.names, list(table.index))
     unpriced = [name for name in history.names if name not in rows]
     unused = list(table.index.difference(list(rows.values()), sort=False))
-    if unpriced or (unused and not _items_were_chosen(history, arguments.columns)):
-        raise InputError(_mismatch(unpriced, unused, arguments.items))
+    unsold = [] if _items_were_chosen(history, arguments.columns) else unused
+    if unpriced or unsold:
+        raise InputError(_mismatch(unpriced, unsold, arguments.items))
     if unused:
         notices.append(f"left out the prices of {listed(unused)}, which --column does not choose")
     if "usage" in table and arguments.budget is None:
@@ -99,15 +99,12 @@ def _items_were_chosen(history: History, columns: Sequence[str]) -> bool:
     return any(name_key(name) in asked for name in history.names)
 
 
-def _mismatch(unpriced: list[str], unused: list[str], path: str) -> str:
-    if not unpriced:
-        return (
-            f"{path} has prices for {listed(unused)}, but the demand has no such item; "
-            "correct or remove each such row"
-        )
-    guesses = get_close_matches(unpriced[0], unused, n=1)
-    hint = f" (is {guesses[0]!r} meant?)" if guesses else ""
-    return (
-        f"{path} has no prices for {listed(unpriced)}{hint}; "
-        "add a row for each, or choose the items with --column"
-    )
+def _mismatch(unpriced: list[str], unsold: list[str], path: str) -> str:
+    faults, remedies = [], []
+    if unpriced:
+        faults.append(f"no prices for {listed(unpriced)}")
+        remedies.append("add the missing rows or choose the items with --column")
+    if unsold:
+        faults.append(f"prices for {listed(unsold)}, but the demand has no such item")
+        remedies.append("correct or remove the spare rows")
+    return f"{path} has {', and '.join(faults)}; {', and '.join(remedies)}"
