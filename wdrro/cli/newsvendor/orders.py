@@ -1,8 +1,9 @@
 """The orders of each policy: item by item, and as a whole where a budget binds them."""
 
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -85,67 +86,61 @@ class Ordering:
 
     def sheets(self, wanted: Sequence[tuple[str | None, list[Group], Radii]], doing: str) -> list[Sheet]:
         """Return a sheet for each label, with its groups and radii."""
-        steps = len(wanted) * len(CRITERIA) * len(self.items) * (1 if self.arguments.budget is None else 2)
-        with progress(doing, steps) as bar:
+        with progress(doing, len(wanted) * len(CRITERIA) * len(self.items)) as bar:
             return [
-                self._sheet(label, [group.samples for group in groups], radii, bar.update)
+                self._sheet(label, [group.samples for group in groups], radii, bar)
                 for label, groups, radii in wanted
             ]
 
-    def _sheet(
-        self, label: str | None, samples: list[Array], radii: Radii, advance: Callable[[int], object]
-    ) -> Sheet:
-        orders, slack_from = {}, 0.0
-        for policy in CRITERIA:
-            own = []
-            for item, demand, radius in zip(self.items, samples, radii[policy], strict=True):
-                own.append(self._own_order(item, self._ball(demand, radius), policy))
-                advance(1)
-            regret = sum(line.regret or 0.0 for line, _ in own)
-            orders[policy] = WholeOrder([line for line, _ in own], regret, regret)
-            slack_from = max(slack_from, float(self._usage @ [largest for _, largest in own]))
-        if self.arguments.budget is None:
-            return Sheet(label, orders)
-        if self.arguments.budget >= slack_from:
-            advance(len(CRITERIA) * len(self.items))
-            return Sheet(label, orders, budget_worth=0.0)
-        worth = 0.0 if self._fits(orders["ERM"]) else self._budget_worth(samples)
-        for policy in CRITERIA:
-            orders[policy] = self._joint_order(samples, radii[policy], policy, orders[policy])
-            advance(len(self.items))
-        return Sheet(label, orders, worth, is_joint=True)
+    def _sheet(self, label: str | None, samples: list[Array], radii: Radii, bar: Any) -> Sheet:
+        budget = self.arguments.budget
+        erm_fits = budget is None or self._usage @ self._erm_orders(samples) <= budget * (1 + 1e-13)
+        if erm_fits:
+            own = {policy: self._own_order(samples, radii[policy], policy, bar) for policy in CRITERIA}
+            if budget is None or all(slack_from <= budget for _, slack_from in own.values()):
+                orders = {policy: order for policy, (order, _) in own.items()}
+                return Sheet(label, orders, None if budget is None else 0.0)
+            bar.total += len(CRITERIA) * len(self.items)
+        orders = {policy: self._joint_order(samples, radii[policy], policy, bar) for policy in CRITERIA}
+        return Sheet(label, orders, 0.0 if erm_fits else self._budget_worth(samples), is_joint=True)
 
     def _ball(self, demand: Array, radius: float) -> wdrro.WassersteinBall:
         return wdrro.WassersteinBall(demand, radius, self.arguments.p)
 
-    def _own_order(self, item: Item, ball: wdrro.WassersteinBall, policy: str) -> tuple[Line, float]:
-        """Return the item's order without a budget, and the largest of that order and its benchmarks."""
-        order = wdrro.solve(item.problem, ball, criterion=CRITERIA[policy]).decision
-        regret = wdrro.evaluate(item.problem, ball, order)
-        benchmarks = [case.benchmark for case in regret.worst_cases if case.benchmark is not None]
-        return replace(_line(item, ball, order[0]), regret=regret.value), float(np.max([order, *benchmarks]))
+    def _erm_orders(self, samples: list[Array]) -> list[float]:
+        return [
+            wdrro.solve(item.problem, self._ball(demand, 0), criterion="expected").decision[0]
+            for item, demand in zip(self.items, samples, strict=True)
+        ]
 
-    def _fits(self, order: WholeOrder) -> bool:
-        return bool(sum(line.budget_used for line in order.lines) <= self.arguments.budget * (1 + 1e-13))
+    def _own_order(
+        self, samples: list[Array], radii: Array, policy: str, bar: Any
+    ) -> tuple[WholeOrder, float]:
+        """Return the order without a budget, and a budget that binds neither it nor its benchmarks."""
+        lines, total, slack_from = [], 0.0, 0.0
+        for item, demand, radius in zip(self.items, samples, radii, strict=True):
+            ball = self._ball(demand, radius)
+            order = wdrro.solve(item.problem, ball, criterion=CRITERIA[policy]).decision
+            regret = wdrro.evaluate(item.problem, ball, order)
+            benchmarks = [case.benchmark for case in regret.worst_cases if case.benchmark is not None]
+            lines.append(replace(_line(item, ball, order[0]), regret=regret.value))
+            total += regret.value
+            slack_from += item.usage * float(np.max([order, *benchmarks]))
+            bar.update()
+        return WholeOrder(lines, total, total), slack_from
 
-    def _joint_order(self, samples: list[Array], radii: Array, policy: str, own: WholeOrder) -> WholeOrder:
+    def _joint_order(self, samples: list[Array], radii: Array, policy: str, bar: Any) -> WholeOrder:
         problem = self._joint_problem(self.arguments.budget, self.arguments.integer)
         rows, weights = side_by_side(samples)
         ball = wdrro.WassersteinBall(rows, radii, self.arguments.p, weights=weights)
-        # Only DRRO looks at the benchmark, which the budget may bind even where the order fits.
-        if policy != "DRRO" and self._fits(own):
-            lines = [replace(line, regret=None) for line in own.lines]
-            regret = wdrro.evaluate(problem, ball, [line.order for line in lines])
-            return WholeOrder(lines, regret.lower_bound, regret.upper_bound)
         best = wdrro.solve(problem, ball, criterion=CRITERIA[policy])
-        orders = np.where(
-            best.decision < 1e-10 * rows.max(axis=0), 0.0, best.decision
-        )  # the solver's rounding
+        is_rounding = best.decision < 1e-10 * rows.max(axis=0)
+        orders = np.where(is_rounding, 0.0, best.decision)
         regret = best if policy == "DRRO" else wdrro.evaluate(problem, ball, orders)
-        lines = [
-            _line(item, self._ball(demand, radius), order)
-            for item, demand, radius, order in zip(self.items, samples, radii, orders, strict=True)
-        ]
+        lines = []
+        for item, demand, radius, order in zip(self.items, samples, radii, orders, strict=True):
+            lines.append(_line(item, self._ball(demand, radius), order))
+            bar.update()
         return WholeOrder(lines, regret.lower_bound, regret.upper_bound, best.status == "optimal")
 
     def _budget_worth(self, samples: list[Array]) -> float:

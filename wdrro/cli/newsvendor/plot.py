@@ -13,7 +13,7 @@ from wdrro.cli.common import CRITERIA, plot_range
 from wdrro.cli.figures import mark_radii, save
 from wdrro.cli.newsvendor.grouping import Groups
 from wdrro.cli.newsvendor.orders import Ordering, Radii, Sheet, WholeOrder
-from wdrro.groups import WEEKDAYS
+from wdrro.groups import WEEKDAYS, Group
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
 from wdrro.plots import style
@@ -24,10 +24,11 @@ _POINTS, _POINTS_WITH_BUDGET = 21, 9
 
 @dataclass(frozen=True)
 class _Sweep:
-    """By sheet and item, the ``radii`` of the sheets; and by policy, the radii in use."""
+    """The horizontal axis: each sheet's place on it by item, the places ``used`` by policy, and its name."""
 
-    radii: Array
+    places: Array
     used: Radii
+    label: str = style.RADIUS_LABEL
 
 
 def check_size(items: int, groups: int) -> None:
@@ -43,14 +44,28 @@ def draw(ordering: Ordering, groups: Groups, radii: dict[str | None, Radii], pri
     sheets, sweep = printed, None
     if len(printed) == 1:
         ((label, each),) = groups.items()
-        ends = [
-            plot_range({policy: radii[label][policy][at] for policy in CRITERIA}, group.samples, 1.0)
-            for at, group in enumerate(each)
-        ]
-        grid = np.linspace(0, ends, _POINTS if ordering.arguments.budget is None else _POINTS_WITH_BUDGET)
-        sheets = ordering.sheets([(label, each, dict.fromkeys(CRITERIA, row)) for row in grid], "plotting")
-        sweep = _Sweep(grid, radii[label])
+        sweep, steps = _sweep(each, radii[label], has_budget=ordering.arguments.budget is not None)
+        sheets = ordering.sheets([(label, each, step) for step in steps], "plotting")
     save(lambda: _figure(sheets, sweep, ordering.arguments.integer), ordering.arguments.plot)
+
+
+def _sweep(groups: list[Group], used: Radii, *, has_budget: bool) -> tuple[_Sweep, list[Radii]]:
+    """Return the axis, and the radii of each sheet on it."""
+    if has_budget and np.ptp(list(used.values())):
+        # Each order depends on every item's radius, so only this path leads through the printed orders.
+        factors = np.linspace(0, np.full(len(groups), 2.0), _POINTS_WITH_BUDGET)
+        sweep = _Sweep(factors, dict.fromkeys(used, np.ones(len(groups))), "Multiple of the radii in use")
+        return sweep, [{policy: row * used[policy] for policy in used} for row in factors]
+    ends = [
+        plot_range({policy: used[policy][at] for policy in used}, group.samples, 1.0)
+        for at, group in enumerate(groups)
+    ]
+    grid = (
+        np.linspace(0, np.full(len(ends), np.mean(ends)), _POINTS_WITH_BUDGET)
+        if has_budget
+        else np.linspace(0, ends, _POINTS)
+    )
+    return _Sweep(grid, used), [dict.fromkeys(used, row) for row in grid]
 
 
 def _figure(sheets: list[Sheet], sweep: _Sweep | None, integer: bool) -> Figure:
@@ -74,7 +89,7 @@ def _figure(sheets: list[Sheet], sweep: _Sweep | None, integer: bool) -> Figure:
     for at, name in enumerate(names):
         for label, values in {"Order": orders, **({} if has_budget else {"Regret": regrets})}.items():
             panel = next(panels)
-            x = _across(panel, sheets, sweep, [at])
+            x = _across(panel, sheets, sweep, at)
             for policy in CRITERIA:
                 style.plot_policy(panel, policy, x, values[policy][:, at], **look)
             panel.set_ylabel(label)
@@ -83,7 +98,7 @@ def _figure(sheets: list[Sheet], sweep: _Sweep | None, integer: bool) -> Figure:
                 panel.yaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     if has_budget:
         panel = next(panels)
-        x = _across(panel, sheets, sweep, list(range(len(names))))
+        x = _across(panel, sheets, sweep, 0)
         for policy, bounds in by_policy(lambda whole: (whole.regret_lower, whole.regret_upper)).items():
             band = (bounds[:, 0], bounds[:, 1])
             style.plot_policy(panel, policy, x, band[1], band=band, **look)
@@ -94,16 +109,16 @@ def _figure(sheets: list[Sheet], sweep: _Sweep | None, integer: bool) -> Figure:
     return figure
 
 
-def _across(panel: Axes, sheets: list[Sheet], sweep: _Sweep | None, items: list[int]) -> Array:
-    """Label the horizontal axis of a panel on ``items``, and return each sheet's place on it."""
+def _across(panel: Axes, sheets: list[Sheet], sweep: _Sweep | None, item: int) -> Array:
+    """Label the horizontal axis of a panel on ``item``, and return each sheet's place on it."""
     if sweep is None:
         labels = [str(sheet.group) for sheet in sheets]
         slant: dict[str, Any] = (
             {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if len("".join(labels)) > 36 else {}
         )
         panel.set_xticks(range(len(labels)), labels, parse_math=False, **slant)
+        panel.set_xlim(-0.5, len(labels) - 0.5)
         return np.arange(len(labels), dtype=float)
-    radii = sweep.radii[:, items]
-    panel.set_xlabel("Mean radius of the items" if np.ptp(radii[-1]) else style.RADIUS_LABEL)
-    mark_radii(panel, {policy: float(used[items].mean()) for policy, used in sweep.used.items()})
-    return radii.mean(axis=1)
+    panel.set_xlabel(sweep.label)
+    mark_radii(panel, {policy: used[item] for policy, used in sweep.used.items()})
+    return sweep.places[:, item]
