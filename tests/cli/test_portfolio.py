@@ -106,10 +106,46 @@ def test_the_footer_claims_only_what_the_bounds_show(table):
     assert "less regret than ERM.\nEach policy" in table((3, 3), (4, 4), (2, 2), radii=(1, 2, 1))
 
 
+def test_nested_regret_is_minimized_and_named(command, path):
+    flags = "--radius 0.01 --risk-aversion 0.3"
+    drro = command("portfolio", path, f"{flags} --nested --format csv").frame.iloc[-1]
+    problem = wdrro.mean_cvar(2, alpha=0.8, risk_aversion=0.3)
+    ball = wdrro.WassersteinBall(RETURNS, 0.01, p=1, norm=1)
+    least = wdrro.solve(problem, ball, criterion="nested_regret", tol=1e-2)
+    assert drro.regret_lower <= least.upper_bound
+    assert least.lower_bound <= drro.regret_upper < wdrro.solve(problem, ball, tol=1e-2).lower_bound
+    assert "threshold" in command("portfolio", path, "--radius 0").out
+    nested = command("portfolio", path, "--radius 0.01 --column A --nested").out
+    assert "Nested regret" in nested
+    assert "threshold" not in nested
+
+
 def test_the_cap_binds_every_asset_but_cash(command, path):
     frame = command("portfolio", path, "--radius 0.002 --max-weight 0.3 --format csv").frame
     assert frame.weight[frame.asset != "cash"].max() <= 0.3
     assert list(frame.weight[:3]) == pytest.approx([0.3, 0.3, 0.4])
+
+
+@pytest.mark.parametrize(("flags", "expected"), [("", False), ("--time-limit 60", True)])
+def test_only_a_limit_that_was_given_is_used_up(command, path, monkeypatch, flags, expected):
+    calls = {}
+
+    def recorded(name, function):
+        def call(*given, **named):
+            if named["criterion"] == "regret":
+                calls.setdefault(name, set()).add((named["use_all_time"], named["time_limit"] <= 120))
+            return function(*given, **named)
+
+        return call
+
+    for name in ("solve", "evaluate", "choose_radius"):
+        monkeypatch.setattr(wdrro, name, recorded(name, getattr(wdrro, name)))
+    assert command("portfolio", path, f"--radius auto --column A {flags}").code == 0
+    assert calls == {
+        "choose_radius": {(False, True)},
+        "solve": {(expected, True)},
+        "evaluate": {(expected, True)},
+    }
 
 
 def test_automatic_radius_and_plot(command, path, tmp_path):

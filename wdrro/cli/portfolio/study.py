@@ -46,7 +46,7 @@ class Study:
             max_weight=arguments.max_weight,
         )
         self._regret = "nested_regret" if arguments.nested else "regret"
-        self._loose = {"tol": max(arguments.tol, _LOOSE_TOL)}
+        self._loose = {"tol": max(arguments.tol, _LOOSE_TOL), "use_all_time": False}
         limit = DEFAULT_SECONDS if arguments.time_limit is None else arguments.time_limit
         self._deadline = clock.now() + limit - (time.monotonic() - arguments.started)
 
@@ -77,7 +77,7 @@ class Study:
 
     def final_portfolios(self, radii: dict[str, float]) -> dict[str, Portfolio]:
         """Return each policy's portfolio, leaving half of the time to a plot."""
-        effort = {"tol": self.arguments.tol}
+        effort = {"tol": self.arguments.tol, "use_all_time": self.arguments.time_limit is not None}
         return self._portfolios(radii, 0.5 if self.arguments.plot else 1.0, effort)
 
     def rough_portfolios(self, radius: float, share: float) -> dict[str, Portfolio]:
@@ -97,17 +97,25 @@ class Study:
             for policy in ("ERM", "DRO")
         }
         settings = {"criterion": self._regret, **effort}
-        least = wdrro.solve(self.problem, balls["DRRO"], time_limit=0.6 * _until(end), **settings)
-        regrets = {"DRRO": least}
-        for policy, part in (("ERM", 0.5), ("DRO", 1.0)):
-            ball, decision = balls[policy], rivals[policy].decision
-            regret = wdrro.evaluate(self.problem, ball, decision, time_limit=part * _until(end), **settings)
+        regrets = {
+            policy: wdrro.evaluate(
+                self.problem,
+                balls[policy],
+                rivals[policy].decision,
+                time_limit=part * _until(end),
+                **settings,
+            )
+            for policy, part in (("ERM", 0.2), ("DRO", 0.25))
+        }
+        # The hardest search comes last, and so gets the time that the others did not need.
+        least = regrets["DRRO"] = wdrro.solve(self.problem, balls["DRRO"], time_limit=_until(end), **settings)
+        for policy, rival in rivals.items():
             if radii[policy] >= radii["DRRO"]:
-                regret = _at_least(regret, least, effort["tol"], self.problem.loss_scale(ball, decision))
-            if rivals[policy].status == "time_limit":
+                scale = self.problem.loss_scale(balls[policy], rival.decision)
+                regrets[policy] = _at_least(regrets[policy], least, effort["tol"], scale)
+            if rival.status == "time_limit":
                 notice(f"{policy} ran out of time at radius {radii[policy]:.4g}; its weights are a stand-in")
-                regret = replace(regret, status="time_limit")
-            regrets[policy] = regret
+                regrets[policy] = replace(regrets[policy], status="time_limit")
         return {policy: self._describe(regrets[policy], balls[policy]) for policy in CRITERIA}
 
     def _describe(self, regret: wdrro.Result, ball: wdrro.WassersteinBall) -> Portfolio:
