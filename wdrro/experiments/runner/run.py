@@ -18,6 +18,7 @@ from wdrro.experiments.runner.local import LocalPool
 from wdrro.experiments.runner.schedule import Progress, batches
 from wdrro.experiments.runner.schema import LocalConfig, SlurmConfig
 from wdrro.experiments.runner.settings import ExperimentRun
+from wdrro.experiments.runner.threads import usable_cores
 from wdrro.experiments.store import Results, save_results, write_atomically
 
 _log = logging.getLogger(__name__)
@@ -86,7 +87,7 @@ def _compute(
     before_timing: Callable[[], object],
 ) -> Generator[tuple[Path, Outcome], None, None]:
     """Yield the outcomes of the untimed cells, computed side by side, and then of each timed cell alone."""
-    asked = run.executor.jobs if isinstance(run.executor, SlurmConfig) else run.workers or _cores()
+    asked = run.executor.jobs if isinstance(run.executor, SlurmConfig) else run.workers or usable_cores()
     workers = min(asked, len(works))
     seconds = {path: work.cell.cost / (1 if work.cell.timed else workers) for path, work in works.items()}
     pool = LocalPool(workers) if isinstance(run.executor, LocalConfig) else DaskPool(run.executor, workers)
@@ -99,12 +100,6 @@ def _compute(
                     tqdm.write(f"{works[path].cell.name} failed: {outcome.error}", file=sys.stderr)
                 progress.finish(path)
                 yield path, outcome
-
-
-def _cores() -> int:
-    from joblib import cpu_count  # slow to load, but it knows a container's quota
-
-    return cpu_count()
 
 
 def _write(

@@ -18,10 +18,11 @@ _TRUST = 10.0  # seconds for which the estimate leans on the guesses, before the
 def batches(works: Mapping[Key, Work], ranks: Mapping[Key, float], workers: int) -> list[list[Key]]:
     """Return the untimed cells in the order in which they start, and then each timed cell alone."""
     untimed = {key: (ranks[key], work.cell.cost) for key, work in works.items() if not work.cell.timed}
-    if compiled := [key for key in untimed if works[key].compiled]:
-        # One such cell follows the first experiment, so that the other workers have work while it compiles.
-        scout = min(compiled, key=lambda key: (ranks[key], -works[key].cell.cost))
-        untimed[scout] = (min(ranks[scout], 0.5), works[scout].cell.cost)
+    # An experiment that may have to compile sends its first cell ahead of the one before it, though never of
+    # the first, so that the other workers have work meanwhile.
+    compiled = sorted((key for key in untimed if works[key].compiled), key=lambda key: untimed[key][1])
+    for rank, scout in {ranks[key]: key for key in compiled}.items():
+        untimed[scout] = (min(rank, max(rank - 1.5, 0.5)), works[scout].cell.cost)
     return [start_order(untimed, workers), *([key] for key in works if key not in untimed)]
 
 
