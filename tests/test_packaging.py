@@ -55,9 +55,14 @@ def test_every_library_that_the_package_imports_is_declared():
 
 def test_every_requirement_is_pinned_by_name_and_version_alone():
     lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
-    assert all(re.fullmatch(r"[\w.-]+==[\w.]+", line) for line in lines)
-    pins = {canonicalize_name(name): version for name, version in (line.split("==") for line in lines)}
-    for requirement in [*REQUIRED, *(entry for extra in EXTRAS.values() for entry in extra)]:
-        if requirement.name != "wdrro":
-            assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+    assert all(re.fullmatch(r"[\w.-]+==[\w.]+(; [\w '!=]+)?", line) for line in lines)
+    for machine in ({}, {"sys_platform": "darwin", "platform_machine": "x86_64"}):
+        pins = {
+            canonicalize_name(pin.name): str(pin.specifier).removeprefix("==")
+            for pin in map(Requirement, lines)
+            if not pin.marker or pin.marker.evaluate(machine)
+        }
+        for requirement in [*REQUIRED, *(entry for extra in EXTRAS.values() for entry in extra)]:
+            if requirement.name != "wdrro" and (not requirement.marker or requirement.marker.evaluate(machine)):
+                assert pins[canonicalize_name(requirement.name)] in requirement.specifier
     assert pins["cvxpy"] == pins["cvxpy-base"]
