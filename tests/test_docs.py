@@ -1,8 +1,13 @@
 """The examples in the README and the docs run as they are printed."""
 
+import doctest
+import inspect
 import re
+import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -92,6 +97,44 @@ def test_the_reference_of_keys_and_columns_is_current():
 @pytest.mark.parametrize(("module", "page"), [(wdrro, "docs/api.md"), (wdrro.theory, "docs/theory.md")])
 def test_every_public_name_is_listed(module, page):
     assert [name for name in module.__all__ if not re.search(rf"`{name}\b", text(page))] == []
+
+
+PUBLIC = [f"wdrro.{name}" for name in wdrro.__all__] + [
+    f"wdrro.theory.{name}" for name in wdrro.theory.__all__
+]
+
+
+@pytest.mark.parametrize(
+    "name", [*PUBLIC, "wdrro.estimators.NewsvendorRegressor", "wdrro.estimators.RegretMeanCVaR"]
+)
+@pytest.mark.usefixtures("beside_the_data")
+def test_every_public_name_has_an_example_that_runs(name):
+    if "RegretMeanCVaR" in name:
+        pytest.importorskip("skfolio")
+    thing = eval(name)
+    names = dict(vars(inspect.getmodule(thing)))
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(thing), names, name, None, 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert attempted and not failed
+    if inspect.isfunction(thing):
+        described = inspect.getdoc(thing).partition("Parameters\n----------")[2]
+        assert [word for word in inspect.signature(thing).parameters if word not in described] == []
+
+
+def test_the_data_is_there_after_a_plain_import():
+    subprocess.run([sys.executable, "-c", "import wdrro; assert wdrro.data.YAZ_DEMAND.is_file()"], check=True)
+
+
+@pytest.mark.parametrize("script", sorted(path.name for path in ROOT.glob("examples/*.py")))
+def test_the_example_scripts_run(script, tmp_path, monkeypatch, capsys):
+    if "skfolio" in text(f"examples/{script}"):
+        pytest.importorskip("skfolio")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(
+        sys, "argv", [script, *(["--quick"] if "--quick" in text(f"examples/{script}") else [])]
+    )
+    runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")
+    assert "DRRO" in capsys.readouterr().out
 
 
 def test_the_map_of_the_paper_points_at_code_that_exists():

@@ -63,6 +63,8 @@ def test_every_requirement_is_pinned_by_name_and_version_alone():
             if not pin.marker or pin.marker.evaluate(machine)
         }
         for requirement in [*REQUIRED, *(entry for extra in EXTRAS.values() for entry in extra)]:
-            if requirement.name != "wdrro" and (not requirement.marker or requirement.marker.evaluate(machine)):
+            if requirement.name != "wdrro" and (
+                not requirement.marker or requirement.marker.evaluate(machine)
+            ):
                 assert pins[canonicalize_name(requirement.name)] in requirement.specifier
     assert pins["cvxpy"] == pins["cvxpy-base"]

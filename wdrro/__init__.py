@@ -1,5 +1,8 @@
 """Wasserstein distributionally robust regret optimization, after Fiechtner and Blanchet (arXiv:2504.10796).
 
+Describe a loss with ``newsvendor``, ``mean_cvar`` or ``Problem``, put a ``WassersteinBall`` around the
+samples, and call ``solve``; ``help(wdrro.solve)`` has an example.
+
 Names are imported on first use, so that ``wdrro --help`` answers without loading NumPy or a solver.
 """
 
@@ -25,7 +28,8 @@ if TYPE_CHECKING:
     from wdrro.problems.multi_item import multi_item_newsvendor
     from wdrro.problems.newsvendor import newsvendor
     from wdrro.problems.two_item import two_item_newsvendor
-    from wdrro.radius import choose_radius
+    from wdrro.radius import RadiusChoice, choose_radius
+    from wdrro.tables import read_history
     from wdrro.verification import verify
 
 __version__ = "0.1.0"
@@ -38,6 +42,7 @@ __all__ = [
     "NumericalError",
     "Polyhedron",
     "Problem",
+    "RadiusChoice",
     "Result",
     "SolverUnavailableError",
     "UnboundedError",
@@ -49,16 +54,19 @@ __all__ = [
     "mean_cvar",
     "multi_item_newsvendor",
     "newsvendor",
+    "read_history",
     "solve",
     "two_item_newsvendor",
     "verify",
 ]
 
+_SUBPACKAGES = ("data", "estimators", "theory")
 _MODULES = {
     "Distribution": "model.result",
     "NormBall": "model.sets",
     "Polyhedron": "model.sets",
     "Problem": "model.problem",
+    "RadiusChoice": "radius",
     "Result": "model.result",
     "WassersteinBall": "model.ball",
     "choose_radius": "radius",
@@ -66,6 +74,7 @@ _MODULES = {
     "mean_cvar": "problems.mean_cvar",
     "multi_item_newsvendor": "problems.multi_item",
     "newsvendor": "problems.newsvendor",
+    "read_history": "tables",
     "solve": "api",
     "two_item_newsvendor": "problems.two_item",
     "verify": "verification",
@@ -73,8 +82,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "theory":
-        return importlib.import_module("wdrro.theory")
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"wdrro.{name}")
     if name not in _MODULES:
         raise AttributeError(f"module 'wdrro' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"wdrro.{_MODULES[name]}"), name)
@@ -82,4 +91,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "theory"]
+    return [*__all__, *_SUBPACKAGES]

@@ -30,15 +30,79 @@ def solve(
     solver: str | None = None,
     **options: Any,
 ) -> Result:
-    """Return the decision theta that minimizes ``criterion``, by default the ex-ante regret::
+    """Return the decision that minimizes a criterion over a Wasserstein ball, with bounds on that minimum.
+
+    By default the criterion is the regret of Fiechtner and Blanchet (arXiv:2504.10796)::
 
         R(theta) = sup over P in ball of  E_P loss(theta, X) - min over beta of E_P loss(beta, X)
 
-    The other criteria are ``"expected"`` (ERM), ``"worst_case"`` (DRO), ``"best_case"``,
-    ``"ex_post_regret"``, ``"robust"``, ``"robust_regret"`` and ``"nested_regret"``. For the regret,
-    ``method`` is ``"auto"``, ``"exact"``, ``"relaxation"``, ``"global_solver"`` or ``"cho_yang"``.
-    ``tol`` is the relative gap at which the bounds count as meeting, ``time_limit`` is in seconds, and
-    ``solver`` replaces the default back end. ``options`` go to the method.
+    Parameters
+    ----------
+    problem : Problem
+        The loss, the decisions and the support: from ``newsvendor``, ``multi_item_newsvendor``,
+        ``two_item_newsvendor`` or ``mean_cvar``, or a ``Problem`` of your own.
+    ball : WassersteinBall
+        ``WassersteinBall(samples, radius)``. The radius is in the samples' units; ``choose_radius``
+        picks one from the data.
+    criterion : str
+        Each is a loss, so lower is better.
+
+        - ``"regret"``: R above (DRRO).
+        - ``"expected"``: the mean loss on the samples (ERM).
+        - ``"worst_case"``, ``"best_case"``: the largest (DRO) or least expected loss over the ball.
+        - ``"nested_regret"``: for ``mean_cvar``, the regret in mean-CVaR itself.
+        - ``"ex_post_regret"``: the regret against a benchmark that sees each outcome.
+        - ``"robust"``, ``"robust_regret"``: the largest loss or regret over the support.
+    method : str
+        - ``"auto"``: exact where that is quick, and otherwise a fixed amount of work, with bounds.
+        - ``"exact"``: go on until the bounds meet or time runs out.
+        - ``"relaxation"``, ``"global_solver"``, ``"cho_yang"``: the paper's methods, for ``"regret"``.
+    tol : float
+        The bounds count as meeting once their gap is within ``tol * abs(upper_bound)``, or within
+        ``tol / 1000`` of what a typical step of a sample changes in the loss.
+    time_limit : float, optional
+        Seconds, kept to within 20% plus one; compiling and the first linear program do not count.
+        ``"auto"`` uses all of it unless the bounds meet. Without a limit, results repeat.
+    solver : str, optional
+        A back end in place of the default: ``"clarabel"``, ``"highs"``, ``"scs"`` or ``"gurobi"`` for convex
+        programs, and ``"scip"`` or ``"gurobi"`` for ``"global_solver"``.
+    **options
+        For the method. ``"auto"`` and ``"exact"`` take ``progress``, to show or hide the closing gap.
+        ``"auto"`` also takes ``candidates``, decisions to start from, and ``use_all_time=False``, which
+        makes ``time_limit`` a mere cap. ``"relaxation"`` takes ``witnesses`` and, with bilinear terms,
+        ``centers``, ``refinements`` and ``covering_radius``; ``"cho_yang"`` takes ``subproblem`` and
+        ``witnesses``. The solver for one newsvendor has none.
+
+    Returns
+    -------
+    Result
+        Its ``decision`` is a 1-D array, and ``lower_bound <= min R <= R(decision) <= upper_bound``.
+        ``status`` is ``"optimal"`` if the bounds meet, and otherwise ``"bounded"`` or ``"time_limit"``.
+
+    Raises
+    ------
+    InputError
+        If an argument or a combination cannot work. The message names what would.
+    InfeasibleError, UnboundedError
+        If there is no decision, or no finite minimum.
+    NumericalError, SolverUnavailableError
+        If a back end fails, or is not installed.
+
+    See Also
+    --------
+    evaluate : The criterion at a decision of your own.
+    verify : Check the lower bound without the solver.
+
+    Examples
+    --------
+    >>> import wdrro
+    >>> problem = wdrro.newsvendor(cost=4, price=10)
+    >>> ball = wdrro.WassersteinBall([18, 22, 22, 25, 31, 40], radius=2)
+    >>> best = wdrro.solve(problem, ball)
+    >>> print(f"order {best.decision[0]:.1f}, regret {best.upper_bound:.2f}, {best.status}")
+    order 26.0, regret 3.92, optimal
+    >>> wdrro.solve(problem, ball, criterion="expected").decision
+    array([25.])
     """
     return _run(problem, ball, None, criterion, method, tol, time_limit, solver, options)
 
@@ -55,7 +119,34 @@ def evaluate(
     solver: str | None = None,
     **options: Any,
 ) -> Result:
-    """Return ``criterion`` at a given ``decision``, with bounds. The keywords are those of ``solve``."""
+    """Return a criterion at a given decision, with bounds: by default its regret ``R(decision)``.
+
+    Parameters
+    ----------
+    problem : Problem
+    ball : WassersteinBall
+    decision : array_like, shape (d,)
+        A point of the decision set. One variable may be a plain number.
+    criterion, method, tol, time_limit, solver, **options
+        As for ``solve``, which defines each criterion.
+
+    Returns
+    -------
+    Result
+        With ``lower_bound <= R(decision) <= upper_bound``.
+
+    Raises
+    ------
+    InputError
+        If the decision lies outside the decision set. The other errors are those of ``solve``.
+
+    Examples
+    --------
+    >>> import wdrro
+    >>> ball = wdrro.WassersteinBall([18, 22, 22, 25, 31, 40], radius=2)
+    >>> round(wdrro.evaluate(wdrro.newsvendor(cost=4, price=10), ball, 30).upper_bound, 2)
+    10.46
+    """
     vector = as_vector(decision, "decision")
     return _run(problem, ball, vector, criterion, method, tol, time_limit, solver, options)
 

@@ -1,5 +1,6 @@
 """Choose the Wasserstein radius by validation in time order."""
 
+import inspect
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Integral
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wdrro.api import solve
+from wdrro.methods import find_solver
 from wdrro.model import clock
 from wdrro.model.arrays import Array, as_number, as_rows, as_vector
 from wdrro.model.ball import WassersteinBall
@@ -22,10 +24,26 @@ _TIE = 1e-6  # as a share of the losses' spread
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RadiusChoice:
-    """The chosen ``radius`` and the evidence: ``losses[j]`` is the mean held-out loss at ``radii[j]``.
+    """What ``choose_radius`` returns. Printing it gives a verdict in words.
 
-    ``gain`` is the loss saved against radius 0. ``standard_error`` is that of the gain across the folds,
-    NaN with one fold. ``timed_out`` tells that the time limit cut a solve or the search short.
+    Attributes
+    ----------
+    radius : float
+        The winner.
+    radii, losses : ndarray
+        The radii that were tried, 0 first, and the mean held-out loss at each.
+    gain : float
+        The loss saved against radius 0.
+    standard_error : float
+        That of the gain across the folds; NaN with one fold.
+    timed_out : bool
+        Whether the time limit cut a solve or the search short.
+
+    Examples
+    --------
+    >>> import wdrro
+    >>> wdrro.choose_radius(wdrro.newsvendor(4, 10), range(20, 40), radii=[1, 2]).radii
+    array([0., 1., 2.])
     """
 
     radius: float
@@ -73,11 +91,42 @@ def choose_radius(
 ) -> RadiusChoice:
     """Return the radius at which the policy ``criterion`` did best on samples that it had not yet seen.
 
-    ``samples`` run from oldest to newest. Their later half is cut into ``folds`` blocks, and each block
-    scores the decisions computed from all samples before it. The lowest mean loss wins, and a tie goes to
-    the smaller radius. ``radii`` lists the candidates, or says how many to space from 1/64 to 2 standard
-    deviations of the earlier half. Radius 0, which is ERM, always takes part. ``time_limit`` covers all
-    the solves; the other keywords are those of ``solve`` and ``WassersteinBall``.
+    The later half of the samples is cut into blocks, and each block scores the decisions computed from all
+    samples before it. The lowest mean loss wins, and a tie goes to the smaller radius.
+
+    Parameters
+    ----------
+    problem : Problem
+    samples : array_like, shape (N,) or (N, n)
+        At least 8, from oldest to newest.
+    criterion, method, tol, **options
+        As for ``solve``.
+    p, norm : float
+        As for ``WassersteinBall``.
+    radii : int or array_like
+        The candidates, or how many to space from 1/64 to 2 standard deviations of the earlier half. Radius
+        0, which is ERM, always takes part.
+    folds : int
+        The number of blocks.
+    time_limit : float, optional
+        A cap on the seconds for all the solves together.
+
+    Returns
+    -------
+    RadiusChoice
+
+    Raises
+    ------
+    InputError
+        If there are too few samples, or the criterion does not depend on the radius.
+
+    Examples
+    --------
+    Demand keeps rising, so the history understates it and a larger radius pays:
+
+    >>> import wdrro
+    >>> wdrro.choose_radius(wdrro.newsvendor(cost=1, price=10), range(20, 60), radii=[1, 4]).radius
+    4.0
     """
     rows = as_rows(samples, "samples")
     if len(rows) < MIN_SAMPLES:
@@ -94,6 +143,10 @@ def choose_radius(
     # Solving on all samples checks them too; the last block is otherwise never trained on.
     decision = solve(problem, WassersteinBall(rows, 0, p, norm), criterion="expected").decision
     spread = float(np.std(problem.loss(decision, rows)))
+
+    solver = find_solver(problem, WassersteinBall(rows, grid[-1], p, norm), criterion, method)[1]
+    if "use_all_time" in inspect.signature(solver).parameters:  # Only the decisions matter here.
+        options.setdefault("use_all_time", False)
 
     scores: list[list[float]] = []
     sizes: list[int] = []

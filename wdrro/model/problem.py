@@ -15,10 +15,37 @@ class Problem:
 
         loss(theta, xi) = max_k  A[k] . xi + B[k] . theta + c[k] + (D[k] * theta) . xi
 
-    ``A`` and ``D`` are ``(K, n)``, ``B`` is ``(K, d)`` and ``c`` is ``(K,)``; a vector counts as one column.
-    ``D`` needs ``d >= n``. It multiplies the first ``n`` decision variables, so further ones (a CVaR
-    threshold, say) need no padding of the samples. ``decisions`` and ``support`` are a ``Polyhedron`` or a
-    ``NormBall``; ``None`` is the whole space.
+    Parameters
+    ----------
+    A : array_like, shape (K, n)
+        Each piece's slope in the outcome. Here and below, a vector counts as one column.
+    B : array_like, shape (K, d)
+        Each piece's slope in the decision.
+    c : array_like, shape (K,)
+        Each piece's constant.
+    D : array_like, shape (K, n), optional
+        Bilinear terms. They multiply the first n of the d decision variables, so further ones (a CVaR
+        threshold, say) need no padding of the samples.
+    decisions, support : Polyhedron or NormBall, optional
+        Where theta and xi may lie; by default anywhere.
+
+    Raises
+    ------
+    InputError
+        If a number is missing or the shapes do not fit.
+
+    Notes
+    -----
+    ``loss`` is the only public method. The others tell the solvers about the problem.
+
+    Examples
+    --------
+    Capacity costs 1 a unit, and demand beyond it 3:
+
+    >>> import wdrro
+    >>> problem = wdrro.Problem(A=[0, 3], B=[1, -2], c=[0, 0], decisions=wdrro.Polyhedron.box(0, 100))
+    >>> problem.loss([40], [30, 45])
+    array([40., 55.])
     """
 
     # What a solver may know beyond the coefficients.

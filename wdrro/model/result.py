@@ -14,9 +14,24 @@ Status = Literal["optimal", "bounded", "time_limit"]
 class Distribution:
     """A discrete distribution, with the transport plan that puts it inside the ball.
 
-    Atom ``j`` has mass ``weights[j]``, taken from sample ``origins[j]``. ``benchmark`` is the decision that
-    regret is measured against: ``(d,)`` for ex-ante regret, one row per atom for ex-post and robust regret,
-    and ``None`` for a criterion that has no benchmark.
+    Attributes
+    ----------
+    atoms, weights : ndarray, shapes (M, n) and (M,)
+        Points of the support, and their masses.
+    origins : ndarray, shape (M,)
+        The sample that each atom's mass came from.
+    benchmark : ndarray or None
+        The decision that regret is measured against: ``(d,)`` for the regret and nested regret, one row per
+        atom for ex-post and robust regret, and otherwise ``None``.
+    share : float or None
+        Its weight in the mixture of worst cases that proves the lower bound, where the solver gives one.
+
+    Examples
+    --------
+    >>> import wdrro
+    >>> ball = wdrro.WassersteinBall([20], radius=2)
+    >>> wdrro.evaluate(wdrro.newsvendor(4, 10), ball, 20, criterion="worst_case").worst_cases[0].atoms
+    array([[18.]])
     """
 
     atoms: Array
@@ -34,9 +49,34 @@ class Distribution:
 class Result:
     """A decision with bounds on the true criterion R, whatever method produced it.
 
-    From ``evaluate``: ``lower_bound <= R(decision) <= upper_bound``. From ``solve`` (``minimized`` is
-    true): ``lower_bound <= min R <= R(decision) <= upper_bound``. ``value`` is the objective of the method
-    that ran, and ``worst_cases`` are the distributions behind the lower bound.
+    Attributes
+    ----------
+    decision : ndarray, shape (d,)
+        An array, also for one variable.
+    value : float
+        The objective of the method that ran. It is no bound: compare decisions by their bounds.
+    lower_bound, upper_bound : float
+        From ``evaluate``, ``lower_bound <= R(decision) <= upper_bound``. From ``solve``,
+        ``lower_bound <= min R <= R(decision) <= upper_bound``. Infinite where none is known.
+    status : str
+        ``"optimal"`` if the bounds meet within ``tol``, otherwise ``"time_limit"`` if time ran out, or
+        ``"bounded"``.
+    worst_cases : tuple of Distribution
+        The distributions that prove the lower bound; ``verify`` checks them.
+    method : str
+        What ran. ``"auto"`` reports ``"exact"``, ``"multistart"``, ``"relaxation"`` or ``"items"``.
+    seconds : float
+        How long it took.
+    criterion : str
+        The name of R.
+    minimized : bool
+        Whether the result is from ``solve``.
+
+    Examples
+    --------
+    >>> import wdrro
+    >>> wdrro.solve(wdrro.newsvendor(4, 10), wdrro.WassersteinBall([20], radius=2), criterion="expected")
+    Result(decision=[20], expected=-120, bounds=[-120, -120], status='optimal', method='exact')
     """
 
     decision: Array

@@ -11,7 +11,26 @@ from wdrro.model.errors import InputError
 
 @dataclass(frozen=True, eq=False, init=False)
 class Polyhedron:
-    """The set ``{x : M x <= w}``. Write an equality as two opposite rows."""
+    """The set ``{x : M x <= w}``, for decisions or for the support.
+
+    Parameters
+    ----------
+    M : array_like, shape (m, n)
+        One row for each constraint. Write an equality as two opposite rows.
+    w : array_like, shape (m,)
+        The limits. A row whose limit is infinite is left out.
+
+    Raises
+    ------
+    InputError
+        If a number is missing or the shapes do not fit.
+
+    Examples
+    --------
+    >>> budget = Polyhedron([[-1, 0], [0, -1], [4, 6]], [0, 0, 300])
+    >>> budget.dimension, Polyhedron.box(0, [100, float("inf")]).w
+    (2, array([  0.,   0., 100.]))
+    """
 
     M: Array
     w: Array
@@ -73,7 +92,25 @@ class Polyhedron:
 
 @dataclass(frozen=True, eq=False, init=False)
 class NormBall:
-    """The set ``{x : |x - center| <= radius}`` in the l-``norm`` norm."""
+    """The set ``{x : |x - center| <= radius}``, for decisions or for the support.
+
+    Parameters
+    ----------
+    center : array_like, shape (n,)
+    radius : float
+    norm : float
+        The norm's order, from 1 to infinity.
+
+    Raises
+    ------
+    InputError
+        If a number is missing or out of range.
+
+    Examples
+    --------
+    >>> NormBall([0, 0], radius=2, norm=1).dimension
+    2
+    """
 
     center: Array
     radius: float

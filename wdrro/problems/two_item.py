@@ -23,7 +23,28 @@ def two_item_newsvendor(
 
         price_A * sold + price_B * min(order_B, demand_B + cross_sell * sold) - costs . order
 
-    Each cap is one number or one per item, and may be infinite.
+    Parameters
+    ----------
+    costs, prices : array_like, shape (2,)
+        Per unit of A and of B.
+    cross_sell : float
+        The demand for B that one sale of A adds.
+    max_order, max_demand : float or array_like, shape (2,)
+        Caps, which may be infinite.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    InputError
+        If a number is negative or missing.
+
+    Examples
+    --------
+    >>> two_item_newsvendor(costs=[6, 6], prices=[20, 7], cross_sell=0.1).loss([30, 40], [30, 35])
+    array([-446.])
     """
     unit_costs = _pair(costs, "costs")
     price_a, price_b = _pair(prices, "prices")

@@ -15,10 +15,32 @@ from wdrro.verification.minimum import ACCURACY, check_minimum
 def verify(problem: Problem, ball: WassersteinBall, result: Result) -> None:
     """Raise ``VerificationError`` unless the result's worst cases prove its lower bound.
 
-    Each worst case P must lie in the support and in the ball, and its benchmark in the decision set. It then
-    gives a cut, ``E_P loss(theta) - E_P loss(benchmark)``, below the criterion. The lower bound may not
-    exceed the largest cut at the decision (``evaluate``) or at any decision (``solve``), and no cut may
-    exceed the upper bound. For ``"best_case"`` the roles swap: the distribution proves the upper bound.
+    No solver is called. Each worst case P must lie in the support and in the ball, and its benchmark in the
+    decision set. It then gives a cut below the criterion::
+
+        theta -> E_P loss(theta) - E_P loss(benchmark)
+
+    The lower bound may not exceed the largest cut at the decision (``evaluate``) or at any decision
+    (``solve``), and no cut may exceed the upper bound, by more than 1e-6 of the loss's typical change. The
+    upper bound is not proved. For ``"best_case"`` the roles swap.
+
+    Parameters
+    ----------
+    problem : Problem
+    ball : WassersteinBall
+    result : Result
+        What ``solve`` or ``evaluate`` returned for these two.
+
+    Raises
+    ------
+    VerificationError
+        With the first fault found.
+
+    Examples
+    --------
+    >>> import wdrro
+    >>> problem, ball = wdrro.newsvendor(4, 10), wdrro.WassersteinBall([18, 22, 31], radius=2)
+    >>> wdrro.verify(problem, ball, wdrro.solve(problem, ball))
     """
     _check_arguments(problem, ball, result)
     if items.covers(problem, ball, result):
