@@ -3,7 +3,7 @@
 import wdrro
 
 items = ["chicken", "lamb", "steak"]
-history = wdrro.read_history(wdrro.data.YAZ_DEMAND, columns=items, skip_if=["is_closed"]).tail(28)
+history = wdrro.read_history(wdrro.data.YAZ_DEMAND, columns=items, skip_if="is_closed").tail(28)
 problem = wdrro.multi_item_newsvendor(costs=[2, 4, 6], prices=[8, 12, 16], budget=330, integer=True)
 ball = wdrro.WassersteinBall(history[items], radius=[4, 4, 3])
 

@@ -8,7 +8,7 @@ from wdrro.model.sets import Polyhedron
 from wdrro.model.task import Task
 from wdrro.solvers.convex.blocks import Constraints, Membership, Values, perspective_at_most
 from wdrro.solvers.core.duality import largest_gain, largest_on_extent, pushes_and_tolls
-from wdrro.solvers.core.geometry import extent, move_units
+from wdrro.solvers.core.geometry import diameter, extent, move_units
 
 
 class Moves:
@@ -63,7 +63,5 @@ class Moves:
             held[:, self._narrow] = np.where(is_near, rest, 0.0)[:, self._narrow]
             carried -= held
         tolls += largest_on_extent(support, starts, held, np.abs(tilts) + np.abs(pushes))
-        count = len(ball.weights)
-        return largest_gain(
-            ball, (levels + tolls).reshape(count, -1), carried.reshape(count, -1, tilts.shape[1])
-        )
+        levels = (levels + tolls).reshape(len(ball.weights), -1)
+        return largest_gain(ball, levels, carried.reshape(*levels.shape, -1), diameter(support, ball.norm))

@@ -29,7 +29,7 @@ class Plan:
     def __init__(self, task: Task, mass: Values = 1.0, *, in_ball: bool = True) -> None:
         problem, ball = task.problem, task.ball
         count, pieces = len(ball.weights), problem.n_pieces
-        self.task = task
+        self.task, self._in_ball = task, in_ball
         self.starts = np.repeat(ball.samples, pieces, axis=0)
         self.weights = count * np.repeat(ball.weights, pieces)
         self._by_sample = _run_sums(count * pieces, pieces)
@@ -133,7 +133,8 @@ class Plan:
         """Return each atom's mixture of the benchmark's pieces, and what shifting the benchmark can gain."""
         problem, weights = self.task.problem, self.weights[:, None]
         mixtures = np.reshape(self._rivals.dual_value, self._is_deep.shape) / weights
-        mixtures[self._is_deep & (mixtures < 1e-9)] = 0.0
+        # Noise would be magnified by a deep piece, or by a move that nothing limits.
+        mixtures[mixtures < np.where(self._in_ball, 1e-9 * self._is_deep, 1e-7)] = 0.0
         shifts, tolls = np.zeros(self.shifts.shape), np.zeros(len(weights))
         if self._coupling is not None:
             # These prices must average to zero. Drawing them in a little leaves the mixtures room to balance.

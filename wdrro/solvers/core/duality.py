@@ -10,27 +10,31 @@ from wdrro.solvers.core.geometry import extent
 from wdrro.solvers.core.linear import least_on_box
 
 
-def largest_gain(ball: WassersteinBall, levels: Array, tilts: Array) -> float:
+def largest_gain(ball: WassersteinBall, levels: Array, tilts: Array, longest: float = np.inf) -> float:
     """Bound the mean of ``max_k levels[i, k] + tilts[i, k] . move`` over all plans within the radius.
 
     ``levels`` is ``(N, K)`` and ``tilts`` is ``(N, K, n)``. The support plays no part: to use it, add the
-    tolls of ``pushes_and_tolls`` to the levels, and take its pushes off the tilts.
+    tolls of ``pushes_and_tolls`` to the levels, and take its pushes off the tilts. At p = 1, knowing
+    the ``longest`` move keeps a sample of tiny weight from setting the price for all.
     """
     rises = ball.radius * row_norms(tilts, ball.dual_norm)
     steepest, tops = float(rises.max()), levels.max(axis=1)
     base = float(ball.weights @ tops)
-    if ball.p == 1 or steepest == 0 or not np.isfinite(base + steepest):
+    if (ball.p == 1 and np.isinf(longest)) or steepest == 0 or not np.isfinite(base + steepest):
         return np.inf if np.isnan(base + steepest) else base + steepest
     drops, power = levels - tops[:, None], conjugate(ball.p)
 
     def bound(log_share: float) -> float:
         """Return the Lagrangian bound at the price that pays a share of the steepest rise for a unit move."""
         rate = steepest * np.exp(log_share)
-        with np.errstate(over="ignore"):
-            surpluses = np.minimum(rate / power * (rises / rate) ** power, 1e300)
+        if ball.p == 1:
+            surpluses = np.maximum(rises - rate, 0.0) * (longest / ball.radius)
+        else:
+            with np.errstate(over="ignore"):
+                surpluses = np.minimum(rate / power * (rises / rate) ** power, 1e300)
         return rate / ball.p + float(ball.weights @ (drops + surpluses).max(axis=1))
 
-    least = max(-40.0, -500 / power)
+    least = -40.0 if ball.p == 1 else max(-40.0, -500 / power)
     found = minimize_scalar(bound, bounds=(least, 0.0), method="bounded", options={"xatol": 1e-12})
     # The search stops at a relative distance from its minimum, which is often a kink, so it runs again.
     polished = minimize_scalar(

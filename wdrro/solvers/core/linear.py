@@ -13,13 +13,13 @@ from wdrro.model.task import OutOfTime
 from wdrro.solvers.core.threads import thread_count
 
 # A sum that cancels to this share of its terms counts as zero.
-CANCELLED = 1e-10
+CANCELLED = 1e-9
 
 _Status = highspy.HighsModelStatus
 _NO_OPTIMUM = (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible)
 _OPTIONS = {
     "presolve": "off",
-    "primal_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
     "simplex_strategy": 1,
