@@ -1,13 +1,25 @@
+from dataclasses import replace
+
+import pytest
+
+from wdrro.experiments.cho_yang import time_mixed_integer
+from wdrro.experiments.runner.settings import plan
 from wdrro.plots.cho_yang import draw
 
 
 def test_bounds_are_in_order_and_capped_runs_are_marked(smoke_results):
-    caps = "experiment.time_cap=1e-9", "experiment.growth_time_cap=1e-9"
-    results = smoke_results("cho_yang", *caps, "experiment.n_datasets=1")
+    results = smoke_results("cho_yang")
     policies, times = results["policies"], results["times"]
-    optimal = policies.radius.map(policies[policies.policy == "DRRO"].set_index("radius").regret)
-    assert (optimal <= policies.regret + 1e-6).all()
+    optimal = policies[policies.policy == "DRRO"].set_index(["seed", "radius"]).regret
+    assert (policies.set_index(["seed", "radius"]).regret - optimal >= -1e-6).all()
     assert (policies.regret <= policies.bound + 1e-6).all()
-    assert (times.capped == (times.method == "Cho-Yang, mixed-integer")).all()
-    legend = draw(results)["figure_09_cho_yang_time"].legends[0]
-    assert any("stopped" in text.get_text() for text in legend.get_texts())
+    times["capped"] = times.method == "Cho-Yang, mixed-integer"
+    figure = draw(replace(results, tables={"policies": policies, "times": times}))["figure_09_cho_yang_time"]
+    assert any("stopped" in text.get_text() for text in figure.legends[0].get_texts())
+
+
+@pytest.mark.parametrize(("radius", "cap"), [(10, "growth_time_cap"), (20, "time_cap")])
+def test_each_cap_stops_its_own_runs(radius, cap):
+    (run,) = plan(["experiment=cho_yang", f"experiment.{cap}=0.05"])
+    (row,) = time_mixed_integer(run.config, 100, radius, 0)["times"]
+    assert row["capped"] and 0 < row["cpu_seconds"] < 5

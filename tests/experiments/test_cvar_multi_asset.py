@@ -48,7 +48,7 @@ def story(*, told):
 
     dro = [[0, 0, 1], [0, 0.5, 0.5], [1, 0, 0]] if told else [[0, 0.5, 0.5]] * 3
     relaxed = [[0.2, 0.4, 0.4]] * 3 if told else [[1, 0, 0]] * 2 + [[0, 0.5, 0.5]]
-    lower = {"ERM": 3, "DRO": 4, "DRRO": 1, "DRRO relaxation": np.array([1, 1.2, 1.5] if told else [9, 8, 7])}
+    lower = {"ERM": 3, "DRO": 4, "DRRO": 1, "DRRO relaxation": np.array([1, 1.2, 2.4] if told else [9, 8, 7])}
     width = 0.5 if told else 0.0
     regrets = pd.concat(
         pd.DataFrame(
@@ -59,16 +59,26 @@ def story(*, told):
     )
     paths = {"DRO": dro, "DRRO relaxation": relaxed, "DRRO": [[0, 0.5, 0.5] if told else [0, 1, 0]] * 3}
     weights = pd.concat(holdings(shares, policy=policy) for policy, shares in paths.items())
-    return Results({"dro_weights": holdings(dro, seed=0), "weights": weights, "regrets": regrets})
+    others = holdings(relaxed if not told else [[0, 1, 0]] * 3)
+    tables = {"dro_weights": holdings(dro, seed=0), "weights": weights, "regrets": regrets}
+    return Results(tables | {"other_centers": others}, {"tol": 0.01})
 
 
 @pytest.mark.parametrize(
     ("told", "verdict", "finding"),
-    [(True, "reproduced", "than both ERM and DRO: 3 of 3"), (False, "not reproduced", "one of them: 3 of 3")],
+    [(True, "reproduced", "both ERM and DRO at 3 of 3"), (False, "not reproduced", "one of them at 3 of 3")],
 )
 def test_the_verdicts_and_the_finding_follow_the_data(told, verdict, finding):
-    report = sections(story(told=told))
-    *claims, limit = (claim for section in report for claim in section.claims)
+    (section,) = sections(story(told=told))
+    too_costly, *claims = section.claims
     assert {claim.verdict for claim in claims} == {verdict}
-    assert limit.verdict == ("reproduced" if told else "undecided")
-    assert finding in report[1].text
+    assert too_costly.verdict == ("undecided" if told else "superseded")
+    assert finding in section.findings[0]
+    assert ("depends on the default centers" in section.text) == told
+
+
+def test_overlapping_bounds_do_not_show_that_the_relaxation_deteriorates():
+    told = story(told=True)
+    regrets = told["regrets"].assign(upper_bound=9.0)
+    (section,) = sections(replace(told, tables={**told.tables, "regrets": regrets}))
+    assert section.claims[-1].verdict == "undecided"

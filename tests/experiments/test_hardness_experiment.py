@@ -16,8 +16,9 @@ def test_the_regret_agrees_with_brute_force_and_the_verdicts_follow_the_data(smo
         True: "satisfiable",
         False: "unsatisfiable",
     }
-    assert verdicts(table) == ["reproduced"] * 2
-    assert verdicts(table.assign(satisfiable=~table.satisfiable)) == ["not reproduced"] * 2
+    assert verdicts(table) == ["reproduced"]
+    assert verdicts(table.assign(lower_bound=0.0)) == ["not reproduced"]
+    assert verdicts(table.assign(upper_bound=0.67)) == ["not reproduced"]
 
 
 def test_settings_that_allow_no_instance():

@@ -62,7 +62,12 @@ def test_the_gaussian_profit_is_the_integral():
 
 @pytest.mark.parametrize("p", [1, 2])
 def test_the_heatmap_fills_the_ball_of_normal_laws(p):
-    laws = tables_at(f"experiment.p={p}", "experiment.radius=4", "experiment.n_samples=20")["gaussians"]
+    tables = tables_at(f"experiment.p={p}", "experiment.radius=4", "experiment.n_samples=20")
     z = stats.norm.ppf((np.arange(500) + 0.5) / 500)
-    gaps = (laws["mean"].to_numpy() - 100)[:, None] + (laws["std"].to_numpy() - 10)[:, None] * z
-    assert (np.mean(np.abs(gaps) ** p, axis=1) ** (1 / p)).max() == pytest.approx(4, rel=0.02)
+
+    def distances(laws):
+        gaps = (laws["mean"].to_numpy() - 100)[:, None] + (laws["std"].to_numpy() - 10)[:, None] * z
+        return np.mean(np.abs(gaps) ** p, axis=1) ** (1 / p)
+
+    assert distances(tables["gaussians"]).max() == pytest.approx(4, rel=0.02)
+    assert distances(tables["gaussian_rim"]) == pytest.approx(4, rel=0.02)

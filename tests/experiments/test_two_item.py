@@ -34,6 +34,7 @@ def story(seed, *, told):
     policies = pd.concat(
         pd.DataFrame(
             {"seed": seed, "radius": radius, "policy": policy, "status": "bounded" if told else "optimal"}
+            | {"cpu_seconds": 1 if told else 20}
             | dict.fromkeys(["regret", "lower_bound", "upper_bound"], slope * radius)
             | {
                 "order_a": 30 + sign * radius + (0 if told else slope),
@@ -52,12 +53,19 @@ def claims(tables):
     return [claim for section in sections(Results(tables, config)) for claim in section.claims]
 
 
-@pytest.mark.parametrize(("told", "verdict"), [(True, "reproduced"), (False, "not reproduced")])
-def test_the_verdicts_follow_the_data(told, verdict):
-    assert {claim.verdict for claim in claims(story(0, told=told))} == {verdict}
+def test_the_verdicts_follow_the_data():
+    assert {claim.verdict for claim in claims(story(0, told=True))} == {"reproduced"}
+    for claim in claims(story(0, told=False)):
+        assert claim.verdict == ("superseded" if "intractable" in claim.statement else "not reproduced")
+
+
+def test_the_trends_are_counted_on_their_own_samples():
+    trends = pd.concat(story(seed, told=seed < 2)["policies"].query("policy == 'DRRO'") for seed in range(5))
+    counted = claims(story(0, told=False) | {"trends": trends})
+    assert [claim.share for claim in counted if "order of item" in claim.statement] == [(2, 5)] * 2
 
 
 def test_a_claim_that_holds_on_some_seeds_gives_their_share():
     seeds = [story(seed, told=seed == 1) for seed in range(3)]
     mixed = claims({name: pd.concat(tables[name] for tables in seeds) for name in seeds[0]})
-    assert {claim.share for claim in mixed[:-1]} == {(1, 3)}
+    assert {claim.share for claim in mixed[:-2]} == {(1, 3)}

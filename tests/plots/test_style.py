@@ -4,8 +4,8 @@ import sys
 import numpy as np
 import pytest
 
+from wdrro.cli.plot import main
 from wdrro.plots import style
-from wdrro.plots.command import main
 
 
 def test_no_two_policies_share_a_colour_a_line_or_a_marker():
@@ -15,7 +15,9 @@ def test_no_two_policies_share_a_colour_a_line_or_a_marker():
 
 def test_a_heatmap_is_white_at_zero_red_above_and_blue_below():
     _, (axes,) = style.panels()
-    style.diverging_heatmap(axes, [0, 1], [0, 1], [[-1, np.nan], [0, 4]], "gain")
+    style.diverging_heatmap(axes, [0, 2, 0], [0, 0, 2], [-1, 1, 4], "gain")
+    (line,) = axes.collections[1].get_paths()
+    assert line.vertices @ [1, 2.5] == pytest.approx(1)  # where the plane through the points is zero
     below, zero, above = axes.collections[0].to_rgba(np.array([-1.0, 0.0, 4.0]))
     assert below[2] > below[0]
     assert min(zero) > 0.95

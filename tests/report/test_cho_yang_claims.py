@@ -16,16 +16,19 @@ POLICIES = {
 SECONDS = {30: (0.01, 0.02, 1), 300: (0.01, 0.1, 100), 600: (0.01, 0.2, 900)}
 
 
-def verdict(words, policies=None, seconds=None, cap=1000):
+def verdict(words, policies=None, seconds=None, cap=1000, one_dimensional=0.05):
     scores = [
         {"seed": 0, "radius": radius, "policy": policy, "regret": regret, "bound": bound}
         for radius, row in (POLICIES | (policies or {})).items()
         for policy, (regret, bound) in zip((EXACT, RELAXATION, SURROGATE), row, strict=True)
     ]
     times = [
-        {"n_samples": size, "radius": 30, "method": method, "seconds": min(taken, cap), "capped": taken > cap}
+        {"n_samples": size, "radius": 30, "method": method, "capped": taken > cap}
+        | {"cpu_seconds": min(taken, cap), "seconds": 1e6}
         for size, row in (SECONDS | (seconds or {})).items()
-        for method, taken in zip((EXACT, RELAXATION, MIXED_INTEGER, SURROGATE), (*row, 0.05), strict=True)
+        for method, taken in zip(
+            (EXACT, RELAXATION, MIXED_INTEGER, SURROGATE), (*row, one_dimensional), strict=True
+        )
     ]
     results = Results(
         {"policies": pd.DataFrame(scores), "times": pd.DataFrame(times)},
@@ -42,15 +45,13 @@ def verdict(words, policies=None, seconds=None, cap=1000):
     [
         ("comparable", {"policies": {30: [(16, 16), (22, 23), (16.5, 17)]}}),
         ("tighter", {"policies": {30: [(16, 16), (17, 18), (16.5, 19)]}}),
-        ("radius 0", {"policies": {0: [(0, 0), (0, 1), (0, 0)]}}),
+        ("tighter", {"policies": {30: [(16, 16), (17, 19), (16.5, 17)]}}),  # 12% here, 6% of the largest
         ("large enough", {"policies": {100: [(32, 32), (32, 32), (32, 33)]}}),
         ("Neither", {"policies": {60: [(27, 27), (28, 29), (27.5, 28.5)]}}),
-        ("tenth of a second", {"seconds": {300: (0.01, 5, 100)}}),
-        ("far slower", {"seconds": {300: (0.01, 0.1, 0.5)}}),
+        ("0.1 seconds", {"seconds": {300: (0.01, 5, 100)}}),
         ("90 seconds", {"seconds": {300: (0.01, 0.1, 40)}}),
         ("impractical", {"seconds": {300: (0.01, 0.1, 10), 600: (0.01, 0.2, 20)}}),
-        ("scales well", {"seconds": {600: (0.01, 0.9, 900)}}),
-        ("widens", {"seconds": {600: (0.01, 0.2, 150)}}),
+        ("scales to", {"seconds": {600: (0.01, 0.9, 900)}}),
     ],
 )
 def test_each_verdict_follows_the_data(words, change):
@@ -63,12 +64,15 @@ def test_each_verdict_follows_the_data(words, change):
     [
         ("90 seconds", 15, "undecided"),
         ("90 seconds", 95, "reproduced"),
-        ("far slower", 0.5, "undecided"),
-        ("far slower", 15, "reproduced"),
-        ("impractical", 5, "undecided"),
-        ("widens", 15, "undecided"),
-        ("widens", 150, "undecided"),
+        ("impractical", 0.5, "undecided"),
+        ("impractical", 10, "undecided"),
+        ("impractical", 500, "reproduced"),
     ],
 )
 def test_a_cap_decides_only_what_it_can(words, cap, expected):
     assert verdict(words, cap=cap) == expected
+
+
+def test_a_quick_way_to_the_surrogate_supersedes_its_cost():
+    assert verdict("time decides") == "superseded"
+    assert verdict("time decides", one_dimensional=5) == "reproduced"

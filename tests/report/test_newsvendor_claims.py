@@ -38,13 +38,17 @@ def test_every_claim_fails_on_data_that_contradicts_it(results):
 
 
 def test_the_papers_sample_reproduces_table_one_and_figures_one_to_three(results):
-    early = {
-        claim: verdict for claim, verdict in verdicts(results).items() if int(claim[0].split()[1][0]) <= 3
-    }
-    assert len(early) == 16
+    early = {claim: verdict for claim, verdict in verdicts(results).items() if claim[0].split()[1][0] == "1"}
+    assert len(early) == 9
     assert set(early.values()) == {"reproduced"}
 
 
 def test_radius_zero_alone_makes_no_claim_about_curves(smoke_results):
-    titles = {title for title, _ in verdicts(smoke_results("newsvendor", "experiment.radii=[0]"))}
-    assert [title.partition(":")[0] for title in sorted(titles)] == ["Figure 1", "Figure 3", "Table 1"]
+    claims = verdicts(smoke_results("newsvendor", "experiment.radii=[0]"))
+    assert len(claims) == 6 and not any("radius" in statement for _, statement in claims)
+
+
+def test_the_relaxation_is_judged_on_the_samples_that_it_was_solved_on(smoke_results):
+    claims = [claim for section in sections(smoke_results("newsvendor")) for claim in section.claims]
+    assert {claim.share[1] for claim in claims if "relaxation" in claim.statement} == {1}
+    assert {claim.share[1] for claim in claims if "radius grows" in claim.statement} == {2}

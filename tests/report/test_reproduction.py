@@ -3,9 +3,10 @@ import dataclasses
 import numpy as np
 import pytest
 
+from wdrro.cli.pages import report as main
 from wdrro.experiments.store import save_results
 from wdrro.report.claims import Claim
-from wdrro.report.reproduction import main
+from wdrro.report.reproduction import tally
 
 
 @pytest.mark.parametrize(
@@ -21,6 +22,11 @@ from wdrro.report.reproduction import main
 )
 def test_the_verdict_follows_the_outcomes(holds, verdict):
     assert Claim("", "", "", holds).verdict == verdict
+
+
+def test_an_overturned_claim_of_intractability_is_superseded_and_counted_so():
+    claims = [Claim("", "", "", holds, intractability=True) for holds in (True, False, False, None)]
+    assert tally(claims) == "Of 4 claims tested: 1 reproduced, 2 superseded, 1 undecided."
 
 
 @pytest.mark.parametrize("holds", [[], float("nan"), "yes", [1, 0]])
@@ -43,8 +49,11 @@ def test_the_report_changes_with_the_csv_files(shares, verdict, smoke_results, t
     save_results(tmp_path / "results" / "newsvendor", dataclasses.replace(results, tables=tables))
     assert main([str(tmp_path)]) == 0
     report = (tmp_path / "docs" / "reproduction.md").read_text()
-    (row,) = (line for line in report.splitlines() if "under most normal laws" in line)
+    (row,) = (line for line in report.splitlines() if "| ERM earns more than DRO" in line)
     assert verdict in row
     assert f"{shares[0]:.0%}" in row
+    summary = report[report.index("## Summary") : report.index("## How to read")]
+    assert ("under most normal laws" in summary) == (min(shares) < 0.5)
+    assert f"Of {report.count('| **', report.index('| § |'))} claims tested" in summary
     assert "Not at the paper's settings" in report
-    assert report.index("## Table 1") < report.index("## Figure 1") < report.index("## Choices")
+    assert report.index("## Table 1") < report.index("## Figures 1") < report.index("## Choices")

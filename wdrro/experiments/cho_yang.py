@@ -1,13 +1,15 @@
 """The paper's relaxation beside Cho and Yang's surrogate on the newsvendor (Section 6.1, Figures 7-9)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from wdrro.api import evaluate, solve
+from wdrro.experiments.cpu_time import cpu_capped, cpu_timed, family_cpu_seconds
 from wdrro.experiments.samplers import normal_demand
 from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, unchecked, value
 from wdrro.model.ball import WassersteinBall
-from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
 from wdrro.problems.newsvendor import newsvendor
 
@@ -32,17 +34,16 @@ class Config:
     radii: list[float] = setting("Radii of the type-1 ball.", minimum=0)
     timed_repeats: int = setting("Data sets on which the methods without integers are timed.", minimum=1)
     mixed_integer_repeats: int = setting("Data sets on which the mixed-integer method is timed.", minimum=1)
-    time_cap: float = setting("Seconds after which a mixed-integer run stops.", above=0)
+    time_cap: float = setting("Time limit of a mixed-integer run, in seconds.", above=0)
     solver: str = setting("The mixed-integer solver.", choices=("highs", "gurobi"))
-    growth_radius: float = setting("Radius at which the sample size is varied; one of `radii`.", above=0)
-    growth_time_cap: float = setting("Replaces `time_cap` at that radius, to see how long runs get.", above=0)
+    growth_radius: float = setting("Radius at which the sample size is varied.", above=0)
+    growth_time_cap: float = setting(
+        "At that radius, runs stop after this many CPU seconds instead.", above=0
+    )
     growth_sizes: list[int] = setting("Sample sizes timed besides `n_samples`.", minimum=1, allow_empty=True)
-
-    def __post_init__(self) -> None:
-        if self.growth_radius not in self.radii:
-            raise InputError(
-                f"growth_radius ({self.growth_radius:g}) must be one of radii, {list(self.radii)}"
-            )
+    convex_sizes: list[int] = setting(
+        "Further sizes, without the mixed-integer method.", minimum=1, allow_empty=True
+    )
 
 
 def compare_policies(config: Config, seed: int) -> Tables:
@@ -57,19 +58,32 @@ def compare_policies(config: Config, seed: int) -> Tables:
     return {"policies": rows}
 
 
-def time_methods(config: Config, n_samples: int, radius: float) -> Tables:
-    cap = config.growth_time_cap if radius == config.growth_radius else config.time_cap
-    mixed_integer = {"subproblem": "mixed_integer", "solver": config.solver, "time_limit": cap}
+def time_convex_methods(config: Config, n_samples: int, radius: float) -> Tables:
     rows = []
-    for method, options in (_POLICIES | {_MIXED_INTEGER: _POLICIES["Cho-Yang"] | mixed_integer}).items():
+    for method, options in _POLICIES.items():
         solve(*_instance(config, 1, 0, radius), **options)  # so that no run pays for an import
-        repeats = config.mixed_integer_repeats if method == _MIXED_INTEGER else config.timed_repeats
-        for seed in range(repeats):
-            found = solve(*_instance(config, n_samples, seed, radius), **options)
-            run = {"n_samples": n_samples, "radius": radius, "method": method, "seed": seed}
-            capped = found.seconds >= options.get("time_limit", float("inf"))
-            rows.append({**run, "seconds": found.seconds, "capped": capped, "bound": found.upper_bound})
+        for seed in range(config.timed_repeats):
+            found, cpu = cpu_timed(partial(solve, *_instance(config, n_samples, seed, radius), **options))
+            rows.append(
+                {"n_samples": n_samples, "radius": radius, "method": method, "seed": seed, "capped": False}
+                | {"seconds": found.seconds, "cpu_seconds": cpu, "bound": found.upper_bound}
+            )
     return {"times": rows}
+
+
+def time_mixed_integer(config: Config, n_samples: int, radius: float, seed: int) -> Tables:
+    options = _POLICIES["Cho-Yang"] | {"subproblem": "mixed_integer", "solver": config.solver}
+    warm_up = partial(solve, *_instance(config, 1, seed, config.growth_radius), **options)
+    run = partial(solve, *_instance(config, n_samples, seed, radius), **options)
+    if radius == config.growth_radius:
+        found, cpu, seconds = cpu_capped(run, config.growth_time_cap, warm_up)
+        capped, bound = found is None, float("inf") if found is None else found.upper_bound
+    else:
+        warm_up()
+        limited, cpu = cpu_timed(partial(run, time_limit=config.time_cap), family_cpu_seconds)
+        seconds, capped, bound = limited.seconds, limited.seconds >= config.time_cap, limited.upper_bound
+    row = {"n_samples": n_samples, "radius": radius, "method": _MIXED_INTEGER, "seed": seed, "capped": capped}
+    return {"times": [row | {"seconds": seconds, "cpu_seconds": cpu, "bound": bound}]}
 
 
 def _instance(config: Config, n_samples: int, seed: int, radius: float) -> tuple[Problem, WassersteinBall]:
@@ -79,16 +93,19 @@ def _instance(config: Config, n_samples: int, seed: int, radius: float) -> tuple
     return problem, WassersteinBall(demand, radius, p=1)
 
 
-def _cells(config: Config) -> list[Cell]:
-    timed = [(config.n_samples, radius) for radius in config.radii]
-    timed += [(size, config.growth_radius) for size in config.growth_sizes]
-    return [
-        *(Cell(compare_policies, {"seed": seed}, cost=3) for seed in range(config.n_datasets)),
-        *(
-            Cell(time_methods, {"n_samples": size, "radius": radius}, timed=True, cost=config.time_cap)
-            for size, radius in dict.fromkeys(timed)
-        ),
-    ]
+def _cells(config: Config) -> Iterator[Cell]:
+    for seed in range(config.n_datasets):
+        yield Cell(compare_policies, {"seed": seed}, cost=0.07 * len(config.radii))
+    runs = [(config.n_samples, radius) for radius in config.radii]
+    runs += [(size, config.growth_radius) for size in (config.n_samples, *config.growth_sizes)]
+    for size, radius in dict.fromkeys(runs + [(size, config.growth_radius) for size in config.convex_sizes]):
+        instance = {"n_samples": size, "radius": radius}
+        yield Cell(time_convex_methods, instance, cost=config.timed_repeats * size / 3000)
+        if (size, radius) in runs:
+            long_run = 3 + min(config.growth_time_cap, size**2 / 900)
+            cost = long_run if radius == config.growth_radius else config.time_cap
+            for seed in range(config.mixed_integer_repeats):
+                yield Cell(time_mixed_integer, instance | {"seed": seed}, cost=cost)
 
 
 _POLICY_COLUMNS = {
@@ -106,7 +123,8 @@ _TIME_COLUMNS = {
     "seed": key("Seed of the data set."),
     "seconds": unchecked("Wall time to the policy, model building included."),
     "capped": unchecked("Whether the run stopped at its cap, so that it would have needed longer."),
-    "bound": unchecked("The upper bound on the regret when the run ended."),
+    "bound": unchecked("The upper bound on the regret when the run ended; infinite at `growth_time_cap`."),
+    "cpu_seconds": unchecked("CPU time to the policy, which the figures and the verdicts use."),
 }
 
 EXPERIMENT = Experiment(
@@ -115,13 +133,15 @@ EXPERIMENT = Experiment(
     smoke={
         "n_samples": 6,
         "n_datasets": 2,
-        "radii": [0, 30, 100],
+        "radii": [0, 10, 100],
         "timed_repeats": 1,
         "time_cap": 0.5,
         "growth_time_cap": 0.5,
-        "growth_sizes": [3],
+        "growth_sizes": [],
+        "convex_sizes": [12],
     },
     cells=_cells,
+    order=7,
     tables={
         "policies": Table("One row per data set, radius and policy.", _POLICY_COLUMNS),
         "times": Table("One row per timed run.", _TIME_COLUMNS),

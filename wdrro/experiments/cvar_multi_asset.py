@@ -1,12 +1,14 @@
 """Mean-CVaR with ten risky assets (Section 6.3.2, Figure 12), with an interval on each policy's regret."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from wdrro.api import evaluate, solve
+from wdrro.experiments.jumps import MARGIN, beside, locate_jumps
 from wdrro.experiments.samplers import LOWEST_RETURN, factor_model_returns
 from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, value
 from wdrro.model.arrays import Array
@@ -33,20 +35,47 @@ class Config:
     norm: float = setting("Ground norm.", minimum=1, allow_infinite=True)
     radii: list[float] = setting("Radii at which all policies are compared.", above=0)
     n_dro_radii: int = setting("Points of DRO's finer logarithmic grid over the same range.", minimum=2)
+    n_relaxation_radii: int = setting("Points of the relaxation's grid, likewise.", minimum=2)
     refinements: int = setting("Refinement steps of the relaxation's centers.", minimum=0)
     tol: float = setting("Relative gap at which bounds on a regret count as meeting.", above=0)
 
 
 def dro_path(config: Config, seed: int) -> Tables:
+    """Solve DRO on its grid, and on both sides of any radius at which its cash jumps."""
     problem, ball = _instance(config, seed)
-    rows = []
-    for radius in sorted(
-        {float(f"{x:.4g}") for x in np.geomspace(min(config.radii), max(config.radii), config.n_dro_radii)}
-    ):
+
+    @cache
+    def rows_at(radius: float) -> list[dict[str, Any]]:
         found = solve(problem, ball.with_radius(radius), criterion="worst_case")
         row = {"seed": seed, "radius": radius, "worst_case_loss": found.value}
-        rows += [row | holding for holding in _holdings(found.decision)]
-    return {"dro_weights": rows}
+        return [row | holding for holding in _holdings(found.decision)]
+
+    radii = _grid(config, config.n_dro_radii)
+    jumps = locate_jumps(lambda radius: rows_at(radius)[0]["weight"], radii)
+    return {
+        "dro_weights": [row for radius in radii for row in rows_at(radius)],
+        "dro_jumps": [
+            {"number": number, "side": side} | row
+            for number, jump in enumerate(jumps)
+            for side, radius in beside(jump).items()
+            for row in rows_at(radius)
+        ],
+    }
+
+
+def relax(config: Config, radius: float) -> Tables:
+    problem, ball = _instance(config, config.seeds[0])
+    found = _relaxation(problem, ball.with_radius(radius), refinements=config.refinements)
+    return {"relaxation_weights": _relaxation_rows(radius, found)}
+
+
+def relax_from_other_centers(config: Config, radius: float) -> Tables:
+    """Replace the default centers by three that ignore the sample: cash, asset 1 and equal weights."""
+    problem, ball = _instance(config, config.seeds[0])
+    count = config.n_assets
+    centers = [np.zeros(count), np.eye(count)[0], np.full(count, 1 / count)]
+    found = _relaxation(problem, ball.with_radius(radius), centers=centers)
+    return {"other_centers": _relaxation_rows(radius, found)}
 
 
 def compare_policies(config: Config, radius: float) -> Tables:
@@ -55,7 +84,7 @@ def compare_policies(config: Config, radius: float) -> Tables:
     policies = {
         "ERM": solve(problem, ball, criterion="expected"),
         "DRO": solve(problem, ball, criterion="worst_case"),
-        "DRRO relaxation": solve(problem, ball, method="relaxation", refinements=config.refinements),
+        "DRRO relaxation": _relaxation(problem, ball, refinements=config.refinements),
     }
     evidence = {
         policy: [found, evaluate(problem, ball, found.decision, tol=config.tol)]
@@ -76,7 +105,8 @@ def compare_policies(config: Config, radius: float) -> Tables:
             row | {"objective": found.value, "threshold": found.decision[-1], "status": status} | interval
         )
         weights += [row | holding for holding in _holdings(found.decision)]
-    return {"regrets": regrets, "weights": weights}
+    relaxed = _relaxation_rows(radius, policies["DRRO relaxation"])
+    return {"regrets": regrets, "weights": weights, "relaxation_weights": relaxed}
 
 
 def regret_intervals(problem: Problem, evidence: Mapping[str, list[Result]]) -> dict[str, dict[str, float]]:
@@ -129,9 +159,33 @@ def _instance(config: Config, seed: int) -> tuple[Problem, WassersteinBall]:
     return problem, WassersteinBall(returns, 0, config.p, config.norm)
 
 
+def _grid(config: Config, count: int) -> list[float]:
+    return sorted({float(f"{x:.4g}") for x in np.geomspace(min(config.radii), max(config.radii), count)})
+
+
+def _relaxation(problem: Problem, ball: WassersteinBall, **options: Any) -> Result:
+    return solve(problem, ball, method="relaxation", witnesses=False, **options)
+
+
+def _relaxation_rows(radius: float, found: Result) -> list[dict[str, Any]]:
+    return [{"radius": radius, "objective": found.value} | holding for holding in _holdings(found.decision)]
+
+
 def _holdings(decision: Array) -> list[dict[str, Any]]:
     shares = np.append(1 - decision[:-1].sum(), decision[:-1]).clip(0, 1)
     return [{"asset": asset, "weight": share} for asset, share in enumerate(shares)]
+
+
+def _cells(config: Config) -> Iterator[Cell]:
+    for radius in config.radii:
+        yield Cell(compare_policies, {"radius": radius}, cost=25)
+    for radius in _grid(config, config.n_relaxation_radii):
+        if radius not in config.radii:
+            yield Cell(relax, {"radius": radius}, cost=5)
+    for radius in sorted({min(config.radii), max(config.radii)}):
+        yield Cell(relax_from_other_centers, {"radius": radius}, cost=4)
+    for seed in config.seeds:
+        yield Cell(dro_path, {"seed": seed}, cost=1)
 
 
 _RADIUS = {"radius": key("Wasserstein radius.")}
@@ -140,6 +194,7 @@ _HOLDING = {
     "asset": key("0 for the riskless asset, else the risky asset's number."),
     "weight": tied("Share of wealth.", atol=5e-3),
 }
+_RELAXATION = _RADIUS | _HOLDING | {"objective": tied("Value of the relaxation.", rtol=1e-2)}
 
 EXPERIMENT = Experiment(
     description="Figure 12: mean-CVaR weights for ten assets, and an interval on each policy's regret.",
@@ -150,13 +205,13 @@ EXPERIMENT = Experiment(
         "seeds": [0],
         "radii": [0.01, 1.0],
         "n_dro_radii": 5,
+        "n_relaxation_radii": 3,
         "refinements": 1,
         "tol": 1e-2,
     },
-    cells=lambda config: (
-        [Cell(compare_policies, {"radius": radius}, cost=60) for radius in config.radii]
-        + [Cell(dro_path, {"seed": seed}, cost=2) for seed in config.seeds]
-    ),
+    cells=_cells,
+    order=12,
+    compiled=True,
     tables={
         "weights": Table("Each policy's portfolio, for the first seed.", _RADIUS | _POLICY | _HOLDING),
         "dro_weights": Table(
@@ -165,6 +220,22 @@ EXPERIMENT = Experiment(
             | _RADIUS
             | _HOLDING
             | {"worst_case_loss": value("DRO's optimal value at this radius.", rtol=1e-5, atol=1e-7)},
+        ),
+        "dro_jumps": Table(
+            "DRO's portfolio on both sides of each jump of its riskless share, found by bisection.",
+            {
+                "seed": key("Seed of the sample."),
+                "number": key("Counts the jumps, from 0."),
+                "side": key(f"`below` or `above` the jump, by {MARGIN:.1%} of its radius."),
+                "radius": value("Wasserstein radius.", rtol=2 * MARGIN),
+                **_HOLDING,
+                "worst_case_loss": value("DRO's optimal value at this radius.", atol=1e-2),
+            },
+        ),
+        "relaxation_weights": Table("The relaxation's portfolio on its finer grid.", _RELAXATION),
+        "other_centers": Table(
+            "The same at the ends of that grid, with cash, asset 1 and equal weights as the only centers.",
+            _RELAXATION,
         ),
         "regrets": Table(
             "Bounds on each policy's regret. A local search finds them, so they may vary between machines.",

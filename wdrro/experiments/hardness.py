@@ -64,7 +64,7 @@ def _draw_clauses(n_variables: int, n_clauses: int, satisfiable: bool, seed: int
 
 def _cells(config: Config) -> list[Cell]:
     return [
-        Cell(decide_by_regret, {"n_clauses": count, "satisfiable": satisfiable, "seed": seed})
+        Cell(decide_by_regret, {"n_clauses": count, "satisfiable": satisfiable, "seed": seed}, cost=0.5)
         for count in config.clause_counts
         for satisfiable in (True, False)
         for seed in config.seeds
@@ -87,5 +87,6 @@ EXPERIMENT = Experiment(
     config=Config,
     smoke={"n_variables": 5, "clause_counts": [4], "seeds": [0]},
     cells=_cells,
+    compiled=True,
     tables={"instances": Table("One row per instance.", _COLUMNS)},
 )

@@ -20,6 +20,7 @@ from wdrro.problems.newsvendor import newsvendor
 
 CRITERIA = {"ERM": "expected", "DRO": "worst_case", "DRRO": "regret"}
 TOLERANCE = 1e-7  # Table 1 prints five digits of an order
+RIM_POINTS = 360
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Config:
     std: float = setting("Its standard deviation.", above=0)
     seed: int = setting("Seed of the sample in the table and the figures.", minimum=0, below=2**31)
     n_seeds: int = setting("Samples on which the claims are tested, from `seed` on.", minimum=1)
+    n_relaxation_seeds: int = setting("How many of them the relaxation is solved on.", minimum=1)
     price: float = setting("Selling price s.", above=0)
     cost: float = setting("Unit cost b of Table 1 and Figures 1-4.", above=0)
     high_cost: float = setting("Unit cost of Figure 5.", above=0)
@@ -56,7 +58,7 @@ def table_one(config: Config, seed: int) -> Tables:
         | _scores(problem, ball, order)
         for policy, order in orders.items()
     ]
-    gaussians = _gaussians(config, orders["ERM"], orders["DRO"])
+    gaussians = _compare_orders(config, orders, *_laws_inside(config))
     advantage = gaussians["erm_advantage"]
     margins = {
         "erm_share": (advantage > 0).mean(),
@@ -76,18 +78,21 @@ def table_one(config: Config, seed: int) -> Tables:
         laws = {"sample": (ball.samples, ball.weights)} | {s: (d.atoms, d.weights) for s, d in worst.items()}
         tables["cdfs"] = pd.concat(_cdf(name, *law) for name, law in laws.items())
         tables["gaussians"] = gaussians
+        rim = _compare_orders(config, orders, *_laws_on_rim(config))
+        tables["gaussian_rim"] = rim.reset_index(names="point")
         tables["published_order"] = [_scores(problem, ball, config.published_dro_order)]
     return tables
 
 
 def policy_curves(config: Config, seed: int, cost: float) -> Tables:
-    """Find the four policies at every radius, with the exact regret of each."""
+    """Find the policies at every radius, with the exact regret of each."""
     problem = newsvendor(cost, config.price)
     rows = []
     for radius in sorted(set(config.radii)):
         ball = _ball(config, seed, radius)
         results = {policy: _optimum(problem, ball, policy) for policy in CRITERIA}
-        results["DRRO relaxation"] = solve(problem, ball, method="relaxation")
+        if seed < config.seed + config.n_relaxation_seeds:
+            results["DRRO relaxation"] = solve(problem, ball, method="relaxation", witnesses=False)
         rows += [
             {"seed": seed, "cost": cost, "radius": radius, "policy": policy}
             | {"order": result.decision[0], "objective": result.value}
@@ -151,18 +156,31 @@ def _largest_tied_order(problem: Problem, ball: WassersteinBall, optimum: Result
     return low
 
 
-def _gaussians(config: Config, erm_order: float, dro_order: float) -> pd.DataFrame:
-    """Compare the two orders at each normal law within the radius of the one that drew the sample."""
-    # In one dimension, W_p between two normals is the L_p norm of (mean gap) + (std gap) * Z.
+def _normal_distance(mean_gap: Array, std_gap: Array, p: float) -> Array:
+    """Return W_p between two normal laws, which is the L_p norm of ``mean_gap + std_gap * Z``."""
     nodes, masses = np.polynomial.hermite_e.hermegauss(100)
-    masses /= masses.sum()
+    return (np.abs(mean_gap[:, None] + std_gap[:, None] * nodes) ** p @ masses / masses.sum()) ** (1 / p)
+
+
+def _laws_inside(config: Config) -> tuple[Array, Array]:
+    """Return a grid of the normal laws within the radius of the one that drew the sample."""
     steps = (2 * np.arange(config.heatmap_points) + 1) / config.heatmap_points - 1
-    widest = (masses @ np.abs(nodes) ** config.p) ** (-1 / config.p)
+    widest = 1 / _normal_distance(np.zeros(1), np.ones(1), config.p)
     mean_gap, std_gap = (gap.ravel() for gap in np.meshgrid(steps, widest * steps))
-    inside = np.abs(mean_gap[:, None] + std_gap[:, None] * nodes) ** config.p @ masses <= 1
     mean, std = config.mean + config.radius * mean_gap, config.std + config.radius * std_gap
-    mean, std = mean[inside & (std > 0)], std[inside & (std > 0)]
-    erm, dro = (gaussian_profit(o, config.cost, config.price, mean, std) for o in (erm_order, dro_order))
+    inside = (_normal_distance(mean_gap, std_gap, config.p) <= 1) & (std > 0)
+    return mean[inside], std[inside]
+
+
+def _laws_on_rim(config: Config) -> tuple[Array, Array]:
+    angles = np.linspace(0, 2 * np.pi, RIM_POINTS, endpoint=False)
+    reach = config.radius / _normal_distance(np.cos(angles), np.sin(angles), config.p)
+    std = np.maximum(config.std + reach * np.sin(angles), 1e-9 * config.std)
+    return config.mean + reach * np.cos(angles), std
+
+
+def _compare_orders(config: Config, orders: dict[str, float], mean: Array, std: Array) -> pd.DataFrame:
+    erm, dro = (gaussian_profit(orders[x], config.cost, config.price, mean, std) for x in ("ERM", "DRO"))
     return pd.DataFrame({"mean": mean, "std": std, "erm_advantage": erm - dro})
 
 
@@ -195,10 +213,11 @@ def _cdf(name: str, atoms: Array, weights: Array) -> pd.DataFrame:
 
 def _cells(config: Config) -> Iterator[Cell]:
     for seed in range(config.seed, config.seed + config.n_seeds):
-        yield Cell(table_one, {"seed": seed})
-        yield Cell(threshold, {"seed": seed}, cost=0.1)
+        yield Cell(table_one, {"seed": seed}, cost=0.5)
+        yield Cell(threshold, {"seed": seed}, cost=0.01)
+        per_radius = 0.2 if seed < config.seed + config.n_relaxation_seeds else 0.01
         for cost in sorted({config.cost, config.high_cost, config.even_cost}):
-            yield Cell(policy_curves, {"seed": seed, "cost": cost}, cost=0.3 * len(config.radii))
+            yield Cell(policy_curves, {"seed": seed, "cost": cost}, cost=per_radius * len(config.radii))
 
 
 _SEED, _COST = key("Seed of the sample."), key("Unit cost b.")
@@ -214,6 +233,7 @@ EXPERIMENT = Experiment(
     config=Config,
     smoke={"n_samples": 40, "n_seeds": 2, "radii": [0, 5, 10], "heatmap_points": 20},
     cells=_cells,
+    order=1,
     tables={
         "table_1": Table(
             "The three policies at `cost` and `radius`, each at its smallest optimal order.",
@@ -227,6 +247,15 @@ EXPERIMENT = Experiment(
             {
                 "mean": key("Mean of the law."),
                 "std": key("Its standard deviation."),
+                "erm_advantage": value("Expected profit of the ERM order minus that of DRO.", atol=1e-4),
+            },
+        ),
+        "gaussian_rim": Table(
+            "The same on the rim of the ball.",
+            {
+                "point": key("Position along the rim."),
+                "mean": value("Mean of the law."),
+                "std": value("Its standard deviation."),
                 "erm_advantage": value("Expected profit of the ERM order minus that of DRO.", atol=1e-4),
             },
         ),

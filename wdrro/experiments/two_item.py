@@ -1,14 +1,17 @@
 """The two-item newsvendor of Section 6.2 (Figure 10), with the exact regret of every policy."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from wdrro.api import evaluate, solve
 from wdrro.experiments.bounds import bound_columns, bounds_of
+from wdrro.experiments.cpu_time import cpu_timed
 from wdrro.experiments.samplers import two_item_demand
-from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, value
+from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, unchecked, value
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.problem import Problem
 from wdrro.model.result import Result
@@ -30,6 +33,8 @@ class Config:
     norm: float = setting("Ground norm.", minimum=1, allow_infinite=True)
     radii: list[float] = setting("Radii.", minimum=0)
     tol: float = setting("Relative gap to which each regret is closed.", above=0)
+    n_trend_seeds: int = setting("Samples on which the orders' trends are counted, from seed 0.", minimum=1)
+    trend_radii: list[float] = setting("Radii at which the optimal orders of those are found.", minimum=0)
     flatness_radius: float = setting("Radius at which the optimal order is perturbed.", above=0)
     flatness_step: float = setting("Units by which each item's order is perturbed.", above=0)
     large_n_samples: int = setting("Sample size of the extra figure.", minimum=1)
@@ -39,21 +44,29 @@ class Config:
 def compare_policies(config: Config, table: str, seed: int, radius: float) -> Tables:
     n_samples = config.n_samples if table == "policies" else config.large_n_samples
     problem, ball = _instance(config, n_samples, seed, radius)
-    policies = {
-        "ERM": solve(problem, ball, criterion="expected"),
-        "DRO": solve(problem, ball, criterion="worst_case"),
-        "DRRO": solve(problem, ball, method="exact", tol=config.tol),
-        "DRRO relaxation": solve(problem, ball, method="relaxation"),
+    policies: dict[str, dict[str, Any]] = {
+        "ERM": {"criterion": "expected"},
+        "DRO": {"criterion": "worst_case"},
+        "DRRO": {"method": "exact", "tol": config.tol},
+        "DRRO relaxation": {"method": "relaxation", "witnesses": False},
     }
     rows = []
-    for policy, found in policies.items():
+    for policy, options in policies.items():
+        found, seconds = cpu_timed(partial(solve, problem, ball, **options))
         scored = found
         if policy != "DRRO":
             scored = evaluate(problem, ball, found.decision, method="exact", tol=config.tol)
-        rows.append(
-            {"seed": seed, "radius": radius, "policy": policy, "objective": found.value, **_score(scored)}
-        )
+        row = {"seed": seed, "radius": radius, "policy": policy, "objective": found.value}
+        rows.append(row | _score(scored) | {"cpu_seconds": seconds})
     return {table: rows}
+
+
+def follow_orders(config: Config, seed: int) -> Tables:
+    rows = []
+    for radius in sorted(set(config.trend_radii)):
+        best = solve(*_instance(config, config.n_samples, seed, radius), method="exact", tol=config.tol)
+        rows.append({"seed": seed, "radius": radius, **_score(best)})
+    return {"trends": rows}
 
 
 def perturb_order(config: Config, seed: int) -> Tables:
@@ -85,23 +98,16 @@ def _score(result: Result) -> dict[str, Any]:
     return {"order_a": order_a, "order_b": order_b, "regret": result.value, **bounds_of(result)}
 
 
-def _cells(config: Config) -> list[Cell]:
-    return [
-        *(
-            Cell(compare_policies, {"table": "policies", "seed": seed, "radius": radius}, cost=2)
-            for seed in config.seeds
-            for radius in config.radii
-        ),
-        *(
-            Cell(
-                compare_policies,
-                {"table": "large_sample", "seed": config.seeds[0], "radius": radius},
-                cost=15,
-            )
-            for radius in config.large_radii
-        ),
-        *(Cell(perturb_order, {"seed": seed}, cost=2) for seed in config.seeds),
-    ]
+def _cells(config: Config) -> Iterator[Cell]:
+    for seed in config.seeds:
+        for radius in config.radii:
+            yield Cell(compare_policies, {"table": "policies", "seed": seed, "radius": radius}, cost=0.7)
+        yield Cell(perturb_order, {"seed": seed}, cost=0.6)
+    for radius in config.large_radii:
+        large = {"table": "large_sample", "seed": config.seeds[0], "radius": radius}
+        yield Cell(compare_policies, large, cost=4)
+    for seed in range(config.n_trend_seeds):
+        yield Cell(follow_orders, {"seed": seed}, cost=0.3 * len(config.trend_radii))
 
 
 _SCORE = {
@@ -116,7 +122,9 @@ _POLICIES = {
     "policy": key("ERM, DRO, DRRO or DRRO relaxation."),
     "objective": value("Optimal value of the policy's own program.", rtol=1e-3, atol=1e-4),
     **_SCORE,
+    "cpu_seconds": unchecked("CPU time to the order."),
 }
+_TRENDS = {"seed": key("Seed of the sample."), "radius": key("Wasserstein radius."), **_SCORE}
 _FLATNESS = {
     "seed": key("Seed of the sample."),
     "item": key("The item whose order is changed: A, B or neither."),
@@ -132,13 +140,18 @@ EXPERIMENT = Experiment(
         "seeds": [0],
         "radii": [0, 5],
         "tol": 1e-3,
+        "n_trend_seeds": 1,
+        "trend_radii": [0, 5],
         "large_n_samples": 16,
         "large_radii": [1],
     },
     cells=_cells,
+    order=10,
+    compiled=True,
     tables={
         "policies": Table("One row per seed, radius and policy.", _POLICIES),
         "large_sample": Table("The same at `large_n_samples`, for the first seed.", _POLICIES),
+        "trends": Table("The optimal orders on many samples, at `trend_radii`.", _TRENDS),
         "flatness": Table("The regret next to the optimal order, at `flatness_radius`.", _FLATNESS),
     },
 )

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wdrro.experiments.store import Results
-from wdrro.plots.style import GREY, RADIUS_LABEL, panels, plot_policy, shared_legend
+from wdrro.plots.style import GREY, POLICIES, RADIUS_LABEL, panels, plot_policy, shared_legend
 
 _RELAXATIONS = ("DRRO relaxation", "Cho-Yang")
 _MIXED_INTEGER = "Cho-Yang, mixed-integer"
@@ -22,6 +22,8 @@ _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
 
 def draw(results: Results) -> dict[str, Figure]:
     policies, times, config = results["policies"], results["times"], results.config
+    times["seconds"] = times.get("cpu_seconds", times.seconds)  # the first release has wall times only
+    unit = "CPU seconds" if "cpu_seconds" in times else "Seconds"
     optimal = policies[policies.policy == "DRRO"].set_index(["seed", "radius"]).regret.rename("optimal")
     policies = policies.join(optimal, on=["seed", "radius"])
     policies["excess"], policies["slack"] = (
@@ -34,9 +36,12 @@ def draw(results: Results) -> dict[str, Figure]:
         "slack": "Upper bound \N{MINUS SIGN} policy regret",
     }
     by_radius = _times(times[times.n_samples == config["n_samples"]], "radius")
-    by_radius.axes[0].set(xlabel=f"{RADIUS_LABEL} (N = {config['n_samples']:,})")
+    by_radius.axes[0].set(
+        xlabel=f"{RADIUS_LABEL} (N = {config['n_samples']:,})", ylabel=f"{unit} to the policy"
+    )
     by_size = _times(times[times.radius == config["growth_radius"]], "n_samples")
     by_size.axes[0].set(xlabel=f"Sample size N (radius {config['growth_radius']:g})", xscale="log")
+    by_size.axes[0].set(ylabel=f"{unit} to the policy")
     return {
         "figure_07_cho_yang_regret": _means(policies, values, ("DRRO", *_RELAXATIONS), sharey=True),
         "figure_08_cho_yang_gaps": _means(policies, gaps, _RELAXATIONS),
@@ -62,10 +67,15 @@ def _times(table: pd.DataFrame, across: str) -> Figure:
     figure, (axes,) = panels(width=5.0, height=3.8)
     for method, (policy, overrides) in _METHODS.items():
         groups = table[table.method == method].groupby(across).seconds
-        means = groups.mean()
-        plot_policy(axes, policy, means.index, means, band=(groups.min(), groups.max()), **overrides)
+        # A capped run has no time to plot, so the curve breaks there.
+        means = groups.mean().mask(
+            groups.mean().index.isin(table[table.capped & (table.method == method)][across])
+        )
+        plot_policy(
+            axes, policy, means.index, means, band=(groups.min(), groups.max()), markevery=1, **overrides
+        )
     _mark_capped(axes, table, across)
-    axes.set(ylabel="Seconds to the policy", yscale="log")
+    axes.set(yscale="log")
     shared_legend(figure, columns=2)
     repeats = table.groupby("method").seed.nunique()
     _footnote(
@@ -78,8 +88,8 @@ def _times(table: pd.DataFrame, across: str) -> Figure:
 def _mark_capped(axes: Axes, table: pd.DataFrame, across: str) -> None:
     stopped = table[table.capped].groupby(across).seconds.max()
     if len(stopped):
-        label = "stopped at a cap: needs longer"
-        axes.plot(stopped.index, 1.6 * stopped, "^", color=GREY, markersize=5, label=label)
+        label = "stopped: needs longer"
+        axes.plot(stopped.index, stopped, "^", color=POLICIES["Cho-Yang"]["color"], markersize=6, label=label)
 
 
 def _footnote(figure: Figure, text: str) -> None:

@@ -9,18 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wdrro.experiments.store import Results
-from wdrro.plots.style import GREY, POLICIES, RADIUS_LABEL, panels, plot_policy, shared_legend
+from wdrro.plots.style import GREY, POLICIES, RADIUS_LABEL, panels, shared_legend
 
 AUTO_LABEL = "DRRO (best found)"
 
 
 def draw(results: Results) -> dict[str, Figure]:
-    weights, dro = results["weights"], results["dro_weights"]
-    dro = dro[dro.seed == results.config["seeds"][0]]
-    relaxation = f"DRRO relaxation, {results.config['refinements']} refinements"
+    weights, config = results["weights"], results.config
+    # A point on each side of a jump makes it vertical. Results of the first release have none.
+    dro = pd.concat([results["dro_weights"], *(x for x in [results.tables.get("dro_jumps", ())] if len(x))])
+    dro = dro[dro.seed == config["seeds"][0]].drop_duplicates(["radius", "asset"])
+    relaxed = results.tables.get("relaxation_weights", weights[weights.policy == "DRRO relaxation"])
     return {
         "figure_12_ten_assets": _portfolios(
-            {"DRO": dro, relaxation: weights[weights.policy == "DRRO relaxation"]}
+            {"DRO": dro, f"DRRO relaxation, default centers, {config['refinements']} refinements": relaxed}
         ),
         "extra_ten_assets_regret": _regrets(results["regrets"]),
         "extra_ten_assets_weights": _portfolios({AUTO_LABEL: weights[weights.policy == "DRRO"]}),
@@ -51,26 +53,24 @@ def _stack(axes: Axes, shares: pd.DataFrame) -> None:
 
 
 def _regrets(table: pd.DataFrame) -> Figure:
-    figure, (absolute, relative) = panels(2, width=4.2, height=3.8)
-    policies = table.policy.unique()
+    """Draw a group of bars for each radius, each bar from a policy's lower to its upper bound."""
+    radii, policies = sorted(table.radius.unique()), table.policy.unique()
+    figure, (axes,) = panels(width=max(6.0, 0.7 * len(radii)), height=3.6)
     for place, policy in enumerate(policies):
         rows = table[table.policy == policy].sort_values("radius")
-        label = AUTO_LABEL if policy == "DRRO" else policy
-        band = (rows.lower_bound, rows.upper_bound)
-        plot_policy(absolute, policy, rows.radius, rows.lower_bound, band=band, label=label)
-        # Side by side, so that overlapping intervals stay apart.
-        radius = rows.radius * 1.13 ** (place - (len(policies) - 1) / 2)
-        low, high = (bound / rows.optimal_lower_bound for bound in band)
-        plot_policy(relative, policy, radius, low, label=label, linewidth=0.6, markevery=1, markersize=4.5)
-        relative.vlines(radius, low, high, color=POLICIES[policy]["color"], linewidth=2)
-    floor: dict[str, Any] = {"color": GREY, "linewidth": 1, "label": "lower bound on the optimum"}
-    optimum = table.groupby("radius").optimal_lower_bound.first()
-    absolute.plot(optimum.index, optimum, **floor)
-    relative.axhline(1, **floor)
-    absolute.set(title="(a) Lower bounds, shaded up to the upper bounds", ylabel="Regret")
-    relative.set(title="(b) Relative; each bar is an interval", ylabel="Regret / lower bound on the optimum")
-    absolute.set_yscale("log")
-    for axes in (absolute, relative):
-        axes.set(xscale="log", xlabel=RADIUS_LABEL)
-    shared_legend(figure, columns=3)
+        x = np.arange(len(radii)) + 0.18 * (place - (len(policies) - 1) / 2)
+        low, high = (
+            100 * (rows[end] / rows.optimal_lower_bound - 1) for end in ("lower_bound", "upper_bound")
+        )
+        color, label = POLICIES[policy]["color"], AUTO_LABEL if policy == "DRRO" else policy
+        # The edge keeps an interval visible that has closed.
+        axes.bar(x, high - low, 0.13, low, color=color, edgecolor=color, linewidth=1.5, label=label)
+    for between in np.arange(len(radii) - 1) + 0.5:
+        axes.axvline(between, color=GREY, linewidth=0.5)
+    axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])
+    axes.grid(False, axis="x")
+    axes.set_xticks(range(len(radii)), [f"{radius:g}" for radius in radii])
+    axes.set(xlabel=RADIUS_LABEL, ylabel="Regret above the optimum's lower bound (%)")
+    axes.set_title("Each bar runs from a lower to an upper bound on the policy's regret")
+    shared_legend(figure, columns=4)
     return figure

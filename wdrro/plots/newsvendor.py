@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from wdrro.experiments.store import Results
@@ -33,14 +34,11 @@ def draw(results: Results) -> dict[str, Figure | str]:
 
 
 def _heatmap(results: Results) -> Figure:
-    grid = results["gaussians"].pivot(index="std", columns="mean", values="erm_advantage")
+    laws = pd.concat([results["gaussians"], results.tables.get("gaussian_rim")])
     figure, (axes,) = style.panels(width=4.5, height=3.6)
-    style.diverging_heatmap(axes, grid.columns, grid.index, grid, "Expected profit, ERM minus DRO")
-    if min(grid.shape) > 1 and grid.min(axis=None) < 0 < grid.max(axis=None):
-        line = axes.contour(grid.columns, grid.index, grid, levels=[0], colors=style.BLACK, linewidths=0.7)
-        axes.clabel(line, fmt="equal", fontsize=8)
-    axes.set(xlabel=r"Mean demand $\mu$", ylabel=r"Standard deviation $\sigma$", aspect="equal")
-    axes.set_facecolor("#E4E4E4")  # outside the ball, which white would confuse with zero
+    label = "Expected profit, ERM minus DRO"
+    style.diverging_heatmap(axes, laws["mean"], laws["std"], laws["erm_advantage"], label)
+    axes.set(xlabel=r"Mean demand $\mu$", ylabel=r"Standard deviation $\sigma$")
     return figure
 
 

@@ -10,7 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike
+from scipy.spatial import ConvexHull
 
 # The palette of Okabe and Ito, which stays distinct under the common forms of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -96,12 +98,20 @@ def shared_legend(figure: Figure, columns: int | None = None) -> None:
 
 
 def diverging_heatmap(axes: Axes, x: ArrayLike, y: ArrayLike, values: ArrayLike, label: str) -> None:
-    """Draw ``values[j, i]`` at ``(x[i], y[j])``: white at zero, red above, blue below, blank for NaN."""
-    grid = np.ma.masked_invalid(np.asarray(values, dtype=float))
-    norm = CenteredNorm(0.0, float(np.abs(grid).filled(0.0).max()) or 1.0)
-    mesh = axes.pcolormesh(x, y, grid, cmap="RdBu_r", norm=norm, shading="nearest", rasterized=True)
+    """Fill the convex hull of the points: red above zero, blue below, and a line where the value is zero."""
+    heights = np.asarray(values, dtype=float)
+    norm = CenteredNorm(0.0, float(np.abs(heights).max()) or 1.0)
+    mesh = Triangulation(x, y)
+    colors = axes.tripcolor(mesh, heights, cmap="RdBu_r", norm=norm, shading="gouraud", rasterized=True)
+    rim = ConvexHull(np.column_stack([mesh.x, mesh.y])).vertices
+    axes.fill(mesh.x[rim], mesh.y[rim], fill=False, edgecolor=GREY, linewidth=0.7)
+    if heights.min() < 0 < heights.max():
+        zero = axes.tricontour(mesh, heights, levels=[0], colors=BLACK, linewidths=0.7)
+        axes.clabel(zero, fmt="equal", fontsize=8)
     axes.grid(False)
-    axes.figure.colorbar(mesh, ax=axes, label=label)
+    axes.set_aspect("equal")
+    axes.locator_params(nbins=5)
+    axes.figure.colorbar(colors, cax=axes.inset_axes((1.04, 0, 0.045, 1)), label=label)
 
 
 def render(figure: Figure, file_format: str) -> bytes:

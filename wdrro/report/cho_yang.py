@@ -11,13 +11,13 @@ from wdrro.report.seeds import by_radius
 
 EXACT, RELAXATION, SURROGATE, MIXED_INTEGER = "DRRO", "DRRO relaxation", "Cho-Yang", "Cho-Yang, mixed-integer"
 TIE = 1e-3  # of the largest regret; the solves close to a tenth of this
+SLIGHT = 0.1  # of the smaller of two numbers at the same radius
 PUBLISHED_SLOW_SECONDS = 90
+WHERE = "6.1"
 
 CHOICES = [
-    "The seeds are not given; data set i uses seed i. Bands run from the 10% to the 90% quantile.",
-    "Figures 7 and 8 use the one-dimensional subproblem, which has the mixed-integer one's optimum.",
-    "The paper gives neither the mixed-integer model nor its solver. Ours has one binary per sample and "
-    "piece, with big-M values from the support. Its runs are fewer, and stop at a cap.",
+    "Data set i uses seed i. Figures 7 and 8 use the one-dimensional subproblem.",
+    "Our mixed-integer model has one binary per sample and piece.",
     "A time covers model building and the policy, without the search for a lower bound on the true regret.",
 ]
 
@@ -27,60 +27,64 @@ Measure = Callable[[pd.DataFrame, pd.DataFrame], tuple[str, bool]]
 
 def sections(results: Results) -> list[Section]:
     policies, times, config = results["policies"], results["times"], results.config
+    unit = "CPU s" if "cpu_seconds" in times else "s"  # the first release has wall times only
+    times["seconds"] = times.get("cpu_seconds", times.seconds)
     at_size = times[times.n_samples == config["n_samples"]]
     at_radius = times[times.radius == config["growth_radius"]]
-    tie = f"{TIE:.1%} of the largest regret"
-    regret_claims = [
+    quality = [
+        _exact_at(policies, config["upper_limit"]),
         _on_means(
             policies,
             "The two relaxations give policies of comparable regret.",
-            "their regrets differ by at most 5% of the largest regret, at every radius",
+            f"within {SLIGHT:.0%} of each other at every radius",
             _comparable,
         ),
         _on_means(
             policies,
             "Cho and Yang's upper bounds are slightly tighter.",
-            f"never above the relaxation's, somewhere below by over {tie}, and nowhere by over 10% of it",
+            f"never looser, somewhere tighter, and at no radius by over {SLIGHT:.0%}",
             _slightly_tighter,
         ),
-    ]
-    gap_claims = [
-        _exact_at(policies, 0, "Both relaxations are exact at radius 0."),
-        _exact_at(policies, config["upper_limit"], "Both are exact once the radius is large enough."),
         _on_means(
             policies,
-            "Neither relaxation's policy has less regret throughout.",
-            f"each is lower at some radius, by over {tie}",
+            "Neither policy has less regret throughout.",
+            f"each is lower somewhere, by over {TIE:.1%} of the largest regret",
             _neither_dominates,
         ),
     ]
-    time_claims = [
+    speed = [
         _quick(at_size),
-        _much_slower(at_size),
         _very_slow(at_size),
         _grows_rapidly(at_radius),
         _relaxation_scales(at_radius),
-        _separation_widens(at_radius, config["n_samples"]),
+        _decisive(at_size),
     ]
-    seconds = at_size.groupby("method").seconds.mean()
     text = (
-        "The paper times the mixed-integer method only. On this problem the one-dimensional subproblem "
-        f"gives the same surrogate in {seconds[SURROGATE]:.2g} s on average, beside "
-        f"{seconds[RELAXATION]:.2g} s for the relaxation. Seconds depend on the machine and on the "
-        f"solver, here `{config['solver']}`. Runs stop after {config['time_cap']:g} s (`time_cap`), or after "
-        f"{config['growth_time_cap']:g} s at radius {config['growth_radius']:g} (`growth_time_cap`). "
-        "Raise these to settle an undecided claim."
+        "The paper does not call Cho and Yang's method mixed-integer: it says that their relaxation is "
+        "NP-hard, and names no model or solver. We solve its subproblem in two ways with the same optimum: "
+        f"by our own mixed-integer model in `{config['solver']}`, and by a search that works in one "
+        f"dimension only. Times are in {unit}, and depend on the machine. The mixed-integer runs at radius "
+        f"{config['growth_radius']:g}, chosen as a hard one, may take {config['growth_time_cap']:g} s "
+        f"(`growth_time_cap`); the others stop after {config['time_cap']:g} s (`time_cap`)."
+    )
+    seconds = at_size.groupby("method").seconds.mean()
+    finding = (
+        "On the newsvendor, Cho and Yang's relaxation needs no integers: our search takes "
+        f"{seconds[SURROGATE]:.2g} {unit}, beside {seconds[RELAXATION]:.2g} s for the paper's relaxation."
     )
     return [
         Section(
-            "Figure 7: regrets and bounds beside Cho and Yang", ["figure_07_cho_yang_regret"], regret_claims
+            "Figures 7-8: beside Cho and Yang",
+            ["figure_07_cho_yang_regret", "figure_08_cho_yang_gaps"],
+            quality,
+            f"As in the paper, the tests are on the means over the {policies.seed.nunique()} data sets.",
         ),
-        Section("Figure 8: gaps of the two relaxations", ["figure_08_cho_yang_gaps"], gap_claims),
         Section(
             "Figure 9: time to the policy",
             ["figure_09_cho_yang_time", "extra_cho_yang_sample_size"],
-            time_claims,
+            speed,
             text,
+            [finding],
         ),
     ]
 
@@ -95,27 +99,29 @@ def _on_means(table: pd.DataFrame, statement: str, test: str, measure: Measure) 
     measured, holds = outcome(table)
     singles = [outcome(rows)[1] for _, rows in table.groupby("seed")]
     measured += f"; holds on {sum(singles)} of {len(singles)} single data sets"
-    return Claim(statement, measured, f"on the means: {test}", bool(holds))
+    return Claim(statement, measured, test, bool(holds), where=WHERE)
+
+
+def _excess(values: pd.DataFrame) -> pd.Series:
+    """Return the relaxation's excess over Cho and Yang at each radius, as a share of the smaller one."""
+    pair = values[[RELAXATION, SURROGATE]]
+    smaller = pair.min(axis=1).clip(lower=max(TIE * pair.max().max(), 1e-9))  # both are 0 at radius 0
+    return (pair[RELAXATION] - pair[SURROGATE]) / smaller
 
 
 def _comparable(regret: pd.DataFrame, bound: pd.DataFrame) -> tuple[str, bool]:
-    apart = (regret[RELAXATION] - regret[SURROGATE]).abs()
-    radius = apart.idxmax()
-    measured = (
-        f"furthest apart at radius {radius:g}: relaxation {regret.at[radius, RELAXATION]:.2f}, "
-        f"Cho-Yang {regret.at[radius, SURROGATE]:.2f}"
-    )
-    return measured, apart.max() <= 0.05 * regret[EXACT].max()
+    apart = _excess(regret).abs()
+    return f"at most {apart.max():.1%} apart, at radius {apart.idxmax():g}", apart.max() <= SLIGHT
 
 
 def _slightly_tighter(regret: pd.DataFrame, bound: pd.DataFrame) -> tuple[str, bool]:
-    lead, size = bound[RELAXATION] - bound[SURROGATE], regret[EXACT].max()
-    radius = lead.idxmax()
+    excess = _excess(bound)
+    looser = ((bound[SURROGATE] - bound[RELAXATION]) > TIE * regret[EXACT].max()).any()
     measured = (
-        f"largest lead at radius {radius:g}: {bound.at[radius, SURROGATE]:.2f} against "
-        f"{bound.at[radius, RELAXATION]:.2f}; smallest lead {lead.min():.2g}"
+        f"{'somewhere' if looser else 'never'} looser; the paper's relaxation is {excess.max():.0%} higher "
+        f"at radius {excess.idxmax():g}, and {excess.median():z.0%} in the median"
     )
-    return measured, lead.min() >= -TIE * size and TIE * size < lead.max() <= 0.1 * size
+    return measured, not looser and TIE < excess.max() <= SLIGHT
 
 
 def _neither_dominates(regret: pd.DataFrame, bound: pd.DataFrame) -> tuple[str, bool]:
@@ -127,16 +133,18 @@ def _neither_dominates(regret: pd.DataFrame, bound: pd.DataFrame) -> tuple[str, 
     return measured, min(lead.max(), -lead.min()) > TIE * regret[EXACT].max()
 
 
-def _exact_at(table: pd.DataFrame, radius: float, statement: str) -> Claim:
-    test = (
-        f"at radius {radius:g}, each bound is within {TIE:.1%} of the largest regret from the optimal regret"
-    )
+def _exact_at(table: pd.DataFrame, radius: float) -> Claim:
+    """Test the large radius alone: at radius 0 our solvers return ERM, so they could not fail."""
+    statement = "Both relaxations are exact once the radius is large enough."
+    test = f"at radius {radius:g}, within {TIE:.1%} of the largest regret"
     rows = table[table.radius == radius]
     if rows.empty:
-        return Claim(statement, f"radius {radius:g} was not run", test, None)
+        return Claim(statement, f"radius {radius:g} was not run", test, None, where=WHERE)
     bounds = rows.pivot(index="seed", columns="policy", values="bound")
     gaps = bounds[[RELAXATION, SURROGATE]].sub(bounds[EXACT], axis=0).abs().max(axis=1)
-    return Claim(statement, f"largest gap {gaps.max():.1e}", test, gaps <= TIE * table.regret.max())
+    return Claim(
+        statement, f"largest gap {gaps.max():.0e}", test, gaps <= TIE * table.regret.max(), where=WHERE
+    )
 
 
 def _timings(times: pd.DataFrame, across: str) -> tuple[pd.DataFrame, pd.Series]:
@@ -157,74 +165,65 @@ def _over(capped: bool) -> str:
 def _quick(times: pd.DataFrame) -> Claim:
     slowest = _timings(times, "radius")[0].max()
     return Claim(
-        "The exact policy and the relaxation take about a tenth of a second.",
+        "The exact policy and the paper's relaxation take on the order of 0.1 seconds.",
         f"at most {slowest[EXACT]:.2g} s and {slowest[RELAXATION]:.2g} s",
-        "both take under 1 s at every radius",
+        "both under 1 s at every radius",
         max(slowest[EXACT], slowest[RELAXATION]) < 1,
-    )
-
-
-def _much_slower(times: pd.DataFrame) -> Claim:
-    seconds, capped = _timings(times, "radius")
-    ratio = seconds[MIXED_INTEGER].sum() / seconds[RELAXATION].sum()
-    return Claim(
-        "The decisive difference is time: the mixed-integer method is far slower than the relaxation.",
-        f"{_over(capped.any())}{ratio:.0f} times as long; capped at {capped.sum()} of {len(capped)} radii",
-        "summed over the radii, it takes at least 10 times as long",
-        _unless_capped(ratio >= 10, capped.any()),
+        where=WHERE,
     )
 
 
 def _very_slow(times: pd.DataFrame) -> Claim:
     runs = times[times.method == MIXED_INTEGER]
+    longest = runs.iloc[runs.seconds.argmax()]
     return Claim(
-        f"The mixed-integer method can take well over {PUBLISHED_SLOW_SECONDS} seconds.",
-        f"longest run {runs.seconds.max():.3g} s; {runs.capped.sum()} of {len(runs)} stopped at a cap",
-        f"some run lasts over {PUBLISHED_SLOW_SECONDS} s; a run that the cap stops sooner cannot tell",
-        _unless_capped(runs.seconds.max() > PUBLISHED_SLOW_SECONDS, runs.capped.any()),
+        f"Cho and Yang's relaxation can take well over {PUBLISHED_SLOW_SECONDS} seconds.",
+        f"mixed-integer: {_over(longest.capped)}{longest.seconds:.3g} s at radius {longest.radius:g}",
+        f"some run lasts over {PUBLISHED_SLOW_SECONDS} s",
+        _unless_capped(longest.seconds > PUBLISHED_SLOW_SECONDS, runs.capped.any()),
+        headline=True,
+        where=WHERE,
     )
 
 
 def _grows_rapidly(times: pd.DataFrame) -> Claim:
-    all_seconds, capped = _timings(times, "n_samples")
-    seconds = all_seconds[MIXED_INTEGER]
-    per_sample = seconds / seconds.index
+    seconds, capped = _timings(times, "n_samples")
+    seconds = seconds.loc[capped.index]
+    ratios = seconds[MIXED_INTEGER] / seconds[RELAXATION]
     # Only a finished run can be the base of a comparison; capped ones are left out of the running minimum.
-    growth = per_sample / per_sample.where(~capped).ffill().cummin().shift()
+    growth = ratios / ratios.where(~capped).ffill().cummin().shift()
     return Claim(
-        "The mixed-integer method rapidly becomes impractical as N grows.",
-        ", ".join(f"N = {size}: {_over(capped[size])}{taken:.3g} s" for size, taken in seconds.items()),
-        "its time per sample at some N is at least 1.5 times that at a smaller N",
-        _unless_capped(growth.max() >= 1.5, capped.any() or len(seconds) < 2),
+        "Their relaxation rapidly becomes impractical as N grows, which widens the gap in time.",
+        "mixed-integer: "
+        + ", ".join(
+            f"{_over(capped[n])}{taken:.3g} s at N = {n}" for n, taken in seconds[MIXED_INTEGER].items()
+        ),
+        "its ratio to the relaxation's time at least triples from some N to a larger one",
+        _unless_capped(growth.max() >= 3, capped.any() or len(ratios) < 2),
+        where=WHERE,
     )
 
 
 def _relaxation_scales(times: pd.DataFrame) -> Claim:
     seconds = _timings(times, "n_samples")[0][RELAXATION]
-    statement, test = (
-        "The relaxation scales well with N.",
-        "between the two largest sizes, time grows at most like N^1.5",
-    )
+    statement = "The paper's relaxation scales to large N."
+    test = "over the two largest sizes, time grows at most like N^1.5"
     if len(seconds) < 2:
-        return Claim(statement, "only one sample size was run", test, None)
+        return Claim(statement, "only one sample size was run", test, None, where=WHERE)
     (small, large), (quick, slow) = seconds.index[-2:], seconds.iloc[-2:]
     power = np.log(slow / quick) / np.log(large / small)
-    return Claim(
-        statement,
-        f"N = {small}: {quick:.2g} s, N = {large}: {slow:.2g} s, like N^{power:.1f}",
-        test,
-        power <= 1.5,
-    )
+    measured = f"{quick:.2g} s at N = {small}, {slow:.2g} s at N = {large}, like N^{power:.1f}"
+    return Claim(statement, measured, test, power <= 1.5, where=WHERE)
 
 
-def _separation_widens(times: pd.DataFrame, base: int) -> Claim:
-    seconds, capped = _timings(times, "n_samples")
-    ratios, largest = seconds[MIXED_INTEGER] / seconds[RELAXATION], seconds.index[-1]
-    unknown = capped[base] or largest == base
+def _decisive(times: pd.DataFrame) -> Claim:
+    seconds = _timings(times, "radius")[0].sum()
+    ratio = seconds[SURROGATE] / seconds[RELAXATION]
     return Claim(
-        "A larger N widens the gap in time further.",
-        "ratio of times "
-        + ", ".join(f"at N = {size}: {_over(capped[size])}{ratio:,.0f}" for size, ratio in ratios.items()),
-        f"the ratio at the largest N exceeds that at N = {base}, which needs a finished run there",
-        None if unknown else _unless_capped(ratios[largest] > ratios[base], capped[largest]),
+        "On these instances, time decides against Cho and Yang's relaxation.",
+        f"one-dimensional: {ratio:.2g} times as long as the paper's relaxation",
+        "even that search takes 10 times as long, summed over the radii",
+        ratio >= 10,
+        where=WHERE,
+        intractability=True,
     )

@@ -20,7 +20,8 @@ class Claim:
     ``holds`` is one outcome, or one for each seed if the claim may depend on the sample. It is ``None``
     if the run cannot tell, as when a time cap hides the answer. ``where`` is the section of the paper
     that makes the claim, such as ``"6.2"``. ``intractability`` marks a claim that something is too costly to
-    compute: it was true of the paper's method, so a failed test makes it superseded.
+    compute: it was true of the paper's method, so a failed test makes it superseded. The summary
+    quotes a ``headline`` claim that holds, and every claim that does not.
     """
 
     statement: str
@@ -30,6 +31,7 @@ class Claim:
     _: KW_ONLY
     where: str = ""
     intractability: bool = False
+    headline: bool = False
 
     def __post_init__(self) -> None:
         if self.holds is None:

@@ -1,53 +1,59 @@
 """The claims of Section 6.3.2, and what the regret intervals say about the relaxation."""
 
+from functools import partial
+
 import pandas as pd
 
 from wdrro.experiments.store import Results
 from wdrro.report.claims import Claim, Section
-from wdrro.report.markdown import markdown_table
 from wdrro.report.seeds import by_radius, on_each_seed
 
 RELAXATION = "DRRO relaxation"
 EMPTY, FULL = 0.01, 0.99  # shares that count as none and as all of the wealth
 MARGIN = 1e-3  # regrets closer than this, relatively, count as equal
+WHERE = "6.3.2"
 
 CHOICES = [
-    "Only the largest radius is given. The radii lie on a logarithmic grid, which is finer for DRO. "
-    "The figures interpolate between them.",
-    "The seed is not given. The common factor is drawn before the assets' own terms, and returns are "
-    "clipped at -1. DRO is tested on all configured seeds, and the relaxation on the first.",
-    "The relaxation covers the weights only: the CVaR threshold has no bilinear term.",
-    "A policy's regret is that of its weights together with the CVaR threshold from its own program.",
+    "Only the largest radius is given; ours lie on logarithmic grids, and the figures interpolate.",
+    "The common factor is drawn before the assets' own terms, and returns are clipped at -1.",
+    "A policy's regret is that of its weights with the CVaR threshold from its own program.",
 ]
 
 
 def sections(results: Results) -> list[Section]:
     dro, weights, regrets = results["dro_weights"], results["weights"], results["regrets"]
+    relaxed = results.tables.get("relaxation_weights", weights[weights.policy == RELAXATION])
+    jumps = results.tables.get("dro_jumps", dro)
     claims = [
+        _too_costly(regrets, results.config["tol"]),
         on_each_seed(
             dro,
-            "DRO first shifts wealth among the risky assets.",
-            "while it holds no cash, at least 10% of the wealth changes assets",
+            "DRO first reallocates across the risky assets.",
+            "while it holds no cash, at least 10% of the wealth moves",
             _reallocates,
+            where=WHERE,
         ),
         on_each_seed(
             dro,
-            "DRO then jumps to the riskless asset, and stays there.",
-            f"its riskless share goes from under {EMPTY} to over {FULL} in one step of the grid, for good",
-            _jumps,
+            "DRO then jumps to the riskless asset.",
+            f"its cash goes from under {EMPTY} to over {FULL} with nothing between, for good",
+            partial(_jumps, jumps),
+            where=WHERE,
         ),
-        _stays_invested(weights),
-        _limit_not_reached(weights),
+        _stays_invested(relaxed, dro[dro.seed == dro.seed.iloc[0]]),
+        _limit_not_reached(relaxed),
+        _deteriorates(regrets),
     ]
-    return [
-        Section("Figure 12: ten risky assets", ["figure_12_ten_assets"], claims),
-        Section(
-            "Ten risky assets: does the relaxation help?",
-            ["extra_ten_assets_regret", "extra_ten_assets_weights"],
-            [_stays_open(regrets), _deteriorates(regrets), _limit(weights)],
-            _comparison(regrets),
-        ),
-    ]
+    centers = _dependence_on_centers(results, relaxed)
+    radius, moved = _from_equal_weights(weights[weights.policy == "DRRO"])
+    text = (
+        f"{centers} The paper has no ground truth here. Each bar runs from the largest regret under any "
+        "worst case found at that radius to the smallest valid upper bound. The best decision found is that "
+        f"of the default `solve`. At radius {radius:g}, {moved:.1%} of its wealth is away from equal weights "
+        "and no cash, the limit that the paper states and that no finite radius can test."
+    )
+    figures = ["figure_12_ten_assets", "extra_ten_assets_regret", "extra_ten_assets_weights"]
+    return [Section("Figure 12: ten risky assets", figures, claims, text, [_comparison(regrets)])]
 
 
 def _shares(rows: pd.DataFrame) -> pd.DataFrame:
@@ -61,113 +67,107 @@ def _reallocates(rows: pd.DataFrame) -> tuple[str, bool]:
     return f"{moved:.0%} of the wealth moves", moved >= 0.1
 
 
-def _jumps(rows: pd.DataFrame) -> tuple[str, bool]:
-    cash = _shares(rows)[0]
+def _jumps(beside_jumps: pd.DataFrame, rows: pd.DataFrame) -> tuple[str, bool]:
+    near = beside_jumps[beside_jumps.seed == rows.seed.iloc[0]]
+    cash = _shares(pd.concat([rows, near] if len(near) else [rows]).drop_duplicates(["radius", "asset"]))[0]
     none, everything = cash <= EMPTY, cash >= FULL
     if not (none.any() and everything.any()):
-        return f"riskless share between {cash.min():.3f} and {cash.max():.3f}", False
-    holds = (none | everything).all() and everything.is_monotonic_increasing
-    return (
-        f"no cash up to radius {cash.index[none].max():g}, all from {cash.index[everything].min():g}",
-        holds,
+        return f"cash between {cash.min():.3f} and {cash.max():.3f}", False
+    measured = (
+        f"no cash up to radius {cash.index[none].max():.3g}, all from {cash.index[everything].min():.3g}"
+    )
+    return measured, (none | everything).all() and everything.is_monotonic_increasing
+
+
+def _stays_invested(relaxed: pd.DataFrame, dro: pd.DataFrame) -> Claim:
+    ours, theirs = (1 - _shares(rows)[0].max() for rows in (relaxed, dro))
+    return Claim(
+        "With ten assets, the relaxation stays invested where DRO flees to cash.",
+        f"its risky share is at least {ours:z.1%}, and DRO's falls to {theirs:z.1%}",
+        f"its least risky share is over {EMPTY} above DRO's",
+        ours > theirs + EMPTY,
+        headline=True,
+        where=WHERE,
     )
 
 
-def _stays_invested(weights: pd.DataFrame) -> Claim:
-    risky = 1 - by_radius(weights[weights.asset == 0], "weight")
-    ours = risky[RELAXATION]
+def _from_equal_weights(rows: pd.DataFrame) -> tuple[float, float]:
+    """Return the largest radius, and how much wealth must move there to reach equal weights and no cash."""
+    shares = _shares(rows)
+    risky = shares.iloc[-1].drop(0)
+    return shares.index[-1], ((risky - 1 / len(risky)).abs().sum() + shares[0].iloc[-1]) / 2
+
+
+def _limit_not_reached(relaxed: pd.DataFrame) -> Claim:
+    radius, moved = _from_equal_weights(relaxed)
     return Claim(
-        "The relaxation is less conservative, and holds risky assets at every radius.",
-        f"its risky share is at least {ours.min():.1%}, "
-        f"and averages {ours.mean():.0%} against DRO's {risky.DRO.mean():.0%}",
-        f"its risky share is always above {EMPTY}, and above DRO's on average over the radii",
-        ours.min() > EMPTY and ours.mean() > risky.DRO.mean(),
-    )
-
-
-def _from_equal_weights(weights: pd.DataFrame, policy: str) -> tuple[str, float]:
-    """Return how much wealth must move, at the largest radius, to reach equal weights and no cash."""
-    last = _shares(weights[weights.policy == policy]).iloc[-1]
-    risky = last.drop(0)
-    moved = ((risky - 1 / len(risky)).abs().sum() + last[0]) / 2
-    return f"at radius {last.name:g}, {moved:.1%} of the wealth is out of place", moved
-
-
-def _limit_not_reached(weights: pd.DataFrame) -> Claim:
-    measured, moved = _from_equal_weights(weights, RELAXATION)
-    return Claim(
-        "The figure does not yet show the limit of equal weights and no cash.",
-        measured,
-        "more than 5% of the relaxation's wealth would have to move to reach it",
+        "The figure does not yet show the limit of equal weights.",
+        f"at radius {radius:g}, {moved:.0%} of the relaxation's wealth is out of place",
+        "over 5%",
         moved > 0.05,
+        where=WHERE,
     )
 
 
-def _limit(weights: pd.DataFrame) -> Claim:
-    measured, moved = _from_equal_weights(weights, "DRRO")
-    return Claim(
-        "As the radius grows, DRRO tends to equal weights and no cash.",
-        measured,
-        "the best decision found is within 5% of that; if not, the radii cannot decide a limit",
-        True if moved <= 0.05 else None,
-    )
+def _optimum(regrets: pd.DataFrame) -> pd.DataFrame:
+    """Return the tightest bounds on the optimal regret at each radius."""
+    return regrets.groupby("radius").agg(low=("optimal_lower_bound", "max"), high=("upper_bound", "min"))
 
 
-def _stays_open(regrets: pd.DataFrame) -> Claim:
-    best = regrets.groupby("radius")[["optimal_lower_bound", "upper_bound"]].min()
-    gap = 1 - best.optimal_lower_bound / best.upper_bound
+def _too_costly(regrets: pd.DataFrame, tol: float) -> Claim:
+    optimum = _optimum(regrets)
+    gap = 1 - optimum.low / optimum.high
+    closed = gap <= 1.001 * tol  # the margin is for the rounding of stored numbers
     return Claim(
-        "The exact policy is out of reach at this size.",
-        f"the optimal regret is known to within {gap.min():.1%} to {gap.max():.1%} of its upper bound",
-        f"our own search, within its fixed budget of work, leaves more than {MARGIN:.1%} at some radius",
-        gap.max() > MARGIN,
+        "The exact ten-asset policy is too costly to compute.",
+        f"the default solve closes {closed.sum()} of {len(gap)} radii; gaps up to {gap.max():z.1%}",
+        f"closing all to {tol:.1%} refutes it; failing to proves nothing",
+        False if closed.all() else None,
+        where=WHERE,
+        intractability=True,
     )
 
 
 def _deteriorates(regrets: pd.DataFrame) -> Claim:
-    lower = by_radius(regrets, "lower_bound")
-    ratio = lower[RELAXATION] / lower.DRRO
-    half = len(ratio) // 2
-    small, large = ratio.iloc[:half].max(), ratio.iloc[half:].max()
+    optimum = _optimum(regrets)
+    least = (by_radius(regrets, "lower_bound")[RELAXATION] / optimum.high - 1).clip(lower=0)
+    most = by_radius(regrets, "upper_bound")[RELAXATION] / optimum.low - 1
+    best = most.iloc[: max(len(most) - 1, 1)].idxmin()
+    proved, refuted = least.iloc[-1] > most[best] + MARGIN, most.iloc[-1] <= least.iloc[:-1].min() + MARGIN
     return Claim(
-        "The relaxation can get worse at large radii.",
-        f"its lower bound is up to {small:.2f} times the best decision's at the smaller radii, "
-        f"and up to {large:.2f} times at the larger",
-        "that ratio peaks in the upper half of the radii, which is evidence and not proof",
-        large > small * (1 + MARGIN),
+        "The relaxation's quality can deteriorate at large radii.",
+        f"its regret exceeds the optimum by at least {least.iloc[-1]:.0%} at radius {least.index[-1]:g}, "
+        f"and by at most {most[best]:z.0%} at {best:g}",
+        "by the bounds, the excess at the largest radius is above that at a smaller one",
+        proved if proved or refuted else None,
+        where=WHERE,
+    )
+
+
+def _dependence_on_centers(results: Results, relaxed: pd.DataFrame) -> str:
+    if "other_centers" not in results.tables:
+        return "The relaxation uses its default centers."
+    other = _shares(results["other_centers"])
+    moved = (other - _shares(relaxed).reindex(other.index, method="nearest")).abs().sum(axis=1) / 2
+    amounts = " and ".join(f"{share:.0%} at radius {radius:g}" for radius, share in moved.items())
+    depends = (
+        "At large radii the right panel depends on the default centers. " if moved.iloc[-1] > 0.1 else ""
+    )
+    return (
+        f"{depends}With cash, asset 1 and equal weights as the centers instead, the share of the "
+        f"relaxation's wealth that moves is {amounts}."
     )
 
 
 def _comparison(regrets: pd.DataFrame) -> str:
     lower, upper = by_radius(regrets, "lower_bound"), by_radius(regrets, "upper_bound")
-    low, high = lower[RELAXATION], upper[RELAXATION]
-    helps = _below(high, lower[["ERM", "DRO"]].min(axis=1))
-    hurts = _below(upper[["ERM", "DRO"]].min(axis=1), low)
-    ratio = low / lower[["ERM", "DRO"]].min(axis=1)
-    names = {"ERM": "ERM", "DRO": "DRO", "DRRO": "best decision found"}
-    pairs = markdown_table(
-        ["The relaxation against", "Radii where provably better", "Provably worse", "Smaller lower bound"],
-        [
-            [name, *map(_where, (_below(high, lower[x]), _below(upper[x], low), _below(low, lower[x])))]
-            for x, name in names.items()
-        ],
-    )
-    widths = by_radius(regrets, "width") / upper
-    intervals = markdown_table(
-        ["Interval width, as a share of the upper bound", "Least", "Median", "Largest"],
-        [
-            [name, *(f"{width:.1%}" for width in widths[policy].quantile([0, 0.5, 1]))]
-            for policy, name in (names | {RELAXATION: "relaxation"}).items()
-        ],
-    )
+    helps = _below(upper[RELAXATION], lower[["ERM", "DRO"]].min(axis=1))
+    hurts = _below(upper[["ERM", "DRO"]].min(axis=1), lower[RELAXATION])
+    beats_all = _below(upper.DRRO, lower.drop(columns="DRRO").min(axis=1))
     return (
-        "The paper has no ground truth here. Each interval runs from the largest regret over all worst cases "
-        "found at that radius, for any policy, up to the smallest valid upper bound on the decision. The "
-        'best decision found is that of `method="auto"`. A smaller lower bound alone is evidence, not proof.'
-        f"\n\nRadii at which the relaxation has provably less regret than both ERM and DRO: {_where(helps)}. "
-        f"Provably more than one of them: {_where(hurts)}. Neither: {_where(~helps & ~hurts)}."
-        f" Its lower bound is {ratio.min():.2f} to {ratio.max():.2f} times that of the better of the two."
-        f"\n\n{pairs}\n\n{intervals}"
+        f"With ten assets, the relaxation provably has less regret than both ERM and DRO at {_at(helps)}, "
+        f"and more than one of them at {_at(hurts)}. Our default solve provably beats all three at "
+        f"{_at(beats_all)}."
     )
 
 
@@ -175,6 +175,6 @@ def _below(one: pd.Series, other: pd.Series) -> pd.Series:
     return one < other * (1 - MARGIN)
 
 
-def _where(holds: pd.Series) -> str:
+def _at(holds: pd.Series) -> str:
     radii = ", ".join(f"{radius:g}" for radius in holds.index[holds])
-    return f"{holds.sum()} of {len(holds)}" + (f" ({radii})" if radii and not holds.all() else "")
+    return f"{holds.sum()} of {len(holds)} radii" + (f" ({radii})" if radii and not holds.all() else "")

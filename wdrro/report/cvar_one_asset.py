@@ -5,106 +5,109 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from wdrro.experiments.jumps import MARGIN, SMALLEST_JUMP
 from wdrro.experiments.store import Results
 from wdrro.report.claims import Claim, Section
+from wdrro.report.larger_samples import exact_is_costly, others_stay_easy
 from wdrro.report.seeds import by_radius, on_each_seed
 
 RELAXATION, NESTED = "DRRO relaxation", "nested DRRO"
 EMPTY, FULL = 0.01, 0.99  # weights that count as no and as full investment
+WHERE = "6.3.1"
 
 CHOICES = [
-    "The radii are not given. They lie on a logarithmic grid, with two more next to DRO's exit, "
-    "which is found by bisection.",
-    "The seed is not given. The figures use the first of the configured seeds, and the claims use all.",
-    "The relaxation uses the three default centers without refinement, and covers the weight only: "
-    "the CVaR threshold has no bilinear term.",
-    "The heatmap shows the normal laws within type-2 distance 0.05 of the true law. Each policy keeps its "
-    "weight and is scored by the closed form of the normal CVaR.",
+    "The radii are ours. The relaxation uses the three default centers without refinement, and covers the "
+    "weight only: the CVaR threshold has no bilinear term.",
+    "The heatmap shows the normal laws near the true one, scored by the closed form of the normal CVaR.",
 ]
 
 
 def sections(results: Results) -> list[Section]:
-    large = results["large_sample"]
-    closed = large[large.policy == "DRRO"].status == "optimal"
-    costly = Claim(
-        "The exact policy is practical for small samples only.",
-        f"N = {results.config['large_n_samples']}: {closed.sum()} of {len(closed)} radii closed",
-        "the optimal regret stays open at some radius",
-        not closed.all(),
+    policies = results["policies"]
+    invests = policies[policies.policy == "ERM"].groupby("seed").weight.min() >= FULL
+    tested = policies[policies.seed.map(invests)]
+    large = results["large_sample"], results.config["large_n_samples"]
+    claims = [
+        *(_paths(results, tested) + _heatmap(results, tested) if len(tested) else ()),
+        exact_is_costly(*large, "The exact one-asset policy is costly for larger samples.", WHERE),
+        others_stay_easy(*large, "The other one-asset policies stay efficient for larger samples.", WHERE),
+    ]
+    text = "The section's premise is a sample on which ERM invests."
+    if not invests.all():
+        text += f" It holds cash on {(~invests).sum()} of our {len(invests)}, which the claims leave out."
+    findings = []
+    if "jumps" in results.tables:
+        jumps = results["jumps"]
+        jumps = jumps[(jumps.table == "policies") & (jumps.policy != "DRO")]
+        first = policies[policies.seed == policies.seed.iloc[0]]
+        text += f" {_list_jumps(jumps, first.seed.iloc[0], tested.seed.unique())}"
+        findings = _largest_jumps(jumps, first)
+    figures = ["figure_11_one_asset", "extra_one_asset_large_sample"]
+    return [Section("Figure 11: one risky asset", figures, claims, text, findings)]
+
+
+def _jump_in_words(jump: pd.Series) -> str:
+    return f"from {jump.weight_below:z.2f} to {jump.weight_above:z.2f} at radius {jump.radius:.4g}"
+
+
+def _list_jumps(jumps: pd.DataFrame, seed: int, tested: np.ndarray) -> str:
+    listed = [
+        f"{policy} jumps {' and '.join(_jump_in_words(jump) for _, jump in rows.iterrows())}"
+        for policy, rows in jumps[jumps.seed == seed].groupby("policy")
+    ]
+    count = np.isin(tested, jumps[jumps.policy == "DRRO"].seed).sum()
+    return (
+        f"A jump, located by bisection, is a change of {SMALLEST_JUMP} or more within {2 * MARGIN:.0%} of "
+        f"the radius. On seed {seed}, {'; '.join(listed) or 'no form of DRRO jumps'}. "
+        f"DRRO has a jump on {count} of {len(tested)} samples."
     )
-    others = large[large.policy != "DRRO"]
-    solved = np.isfinite(others.upper_bound) & ((others.status == "optimal") | (others.policy == RELAXATION))
-    scalable = Claim(
-        "ERM, DRO, the nested policy and the relaxation still solve at a larger sample size.",
-        f"{solved.sum()} of {len(solved)} programs solved",
-        "the relaxation gives a finite bound and the others are optimal, at every radius",
-        solved.all(),
-    )
+
+
+def _largest_jumps(jumps: pd.DataFrame, rows: pd.DataFrame) -> list[str]:
+    """Return a sentence on the largest jump of the exact and of the relaxed weight on the sample drawn."""
+    jumps = jumps[jumps.seed == rows.seed.iloc[0]]
+    by_size = jumps.iloc[np.argsort((jumps.weight_above - jumps.weight_below).abs().to_numpy())]
+    largest = by_size.groupby("policy").last()
+    if "DRRO" not in largest.index:
+        return []
+    weight = by_radius(rows, "weight")
+    apart = (weight[RELAXATION] - weight.DRRO).abs()
+    relaxed = f"jumps at {largest.radius[RELAXATION]:.4g}" if RELAXATION in largest.index else "does not"
     return [
-        Section(
-            "Figure 11: one risky asset",
-            ["figure_11_one_asset"],
-            _paths(results) + _heatmap(results),
-            f"{_largest_step(results['policies'])} {_starts_in_cash(results['policies'])}".strip(),
-        ),
-        Section(
-            "One risky asset at a larger sample size",
-            ["extra_one_asset_large_sample"],
-            [costly, scalable],
-            "The paper speaks of its own route, a general global solver. The first verdict is for "
-            "branching on the benchmark alone.",
-        ),
+        f"With one asset, DRRO has a jump of its own: its weight goes {_jump_in_words(largest.loc['DRRO'])}. "
+        f"The relaxation {relaxed}, and at radius {apart.idxmax():g} the two differ by {apart.max():.2f}."
     ]
 
 
-def _largest_step(policies: pd.DataFrame) -> str:
-    weight = by_radius(policies[policies.seed == policies.seed.iloc[0]], "weight").DRRO
-    end = int(weight.diff().abs().fillna(0).argmax())
-    step = weight.iloc[[max(end - 1, 0), end]]
-    return (
-        f"The largest step of the exact DRRO weight is from {step.iloc[0]:.2f} at radius {step.index[0]:g} "
-        f"to {step.iloc[1]:.2f} at radius {step.index[1]:g}."
-    )
-
-
-def _starts_in_cash(policies: pd.DataFrame) -> str:
-    holdings = policies.groupby(["seed", "policy"]).weight.max().unstack()
-    seeds = holdings.index[holdings.ERM <= EMPTY]
-    if seeds.empty:
-        return ""
-    return (
-        f"On {len(seeds)} of {len(holdings)} samples (seed {', '.join(map(str, seeds))}), ERM itself holds "
-        "cash, unlike in the paper. The loss of cash is the same under every distribution, so its best and "
-        "worst case need not give the relaxation any center other than cash."
-    )
-
-
-def _paths(results: Results) -> list[Claim]:
-    claim = partial(on_each_seed, results["policies"])
+def _paths(results: Results, policies: pd.DataFrame) -> list[Claim]:
+    claim = partial(on_each_seed, policies, where=WHERE)
     return [
-        claim("ERM stays fully invested.", f"its weight is at least {FULL}", _erm_invests),
         claim(
-            "DRO holds all or nothing, and leaves the asset for good.",
-            f"its weight starts above {FULL}, ends below {EMPTY}, is never between and never returns",
+            "With the CVaR threshold fixed, the regret bounds the nested one, and may differ from it.",
+            "the nested regret is never above DRRO's, and somewhere 1% below",
+            _nested_is_below,
+            where="6.3",
+        ),
+        claim(
+            "DRO holds all or nothing, and exits completely.",
+            f"it starts above {FULL}, ends below {EMPTY}, is never between and never returns",
             _dro_leaves,
         ),
         claim(
-            "Neither form of DRRO jumps where DRO does.",
-            "from 1% below to 1% above the radius of DRO's exit, both weights change by less than 0.05",
+            "Both forms of DRRO avoid this discontinuity.",
+            "from 1% below to 1% above DRO's exit, both change by under 0.05",
             partial(_no_jump, results["dro_exit"]),
         ),
-        *(
-            claim(
-                f"The weight of {name} falls, stays positive and returns to full investment.",
-                f"it dips by 0.1 or more, stays above {EMPTY} and ends above {FULL}",
-                partial(_falls_and_returns, policy),
-            )
-            for policy, name in (("DRRO", "DRRO"), (RELAXATION, "the relaxation"))
+        claim(
+            "With one asset, DRRO cuts its exposure, stays invested and returns to full investment.",
+            f"it dips by 0.1 or more, stays above {EMPTY} and ends above {FULL}",
+            partial(_falls_and_returns, "DRRO"),
+            headline=True,
         ),
         claim(
-            "Read strictly: the relaxation follows the exact weight, not only its shape.",
-            "the weights are within 0.1 throughout",
-            _tracks,
+            "The relaxation captures this nonmonotone shape.",
+            "the same",
+            partial(_falls_and_returns, RELAXATION),
         ),
         claim(
             "The nested policy moves more smoothly, and nears full investment more gradually.",
@@ -112,63 +115,42 @@ def _paths(results: Results) -> list[Claim]:
             _nested_is_gradual,
         ),
         claim(
-            "Both forms of DRRO invest fully as the radius grows without bound.",
-            f"both weights are above {FULL} at the largest radius",
+            "Both forms of DRRO tend to full investment.",
+            f"both are above {FULL} at the largest radius",
             _full_in_the_limit,
-        ),
-        claim(
-            "Fixing the CVaR threshold in advance can only raise the optimal regret.",
-            "the nested lower bound never exceeds DRRO's upper bound by more than 1e-6",
-            _nested_is_below,
         ),
     ]
 
 
-def _heatmap(results: Results) -> list[Claim]:
-    policies, laws, radius = results["policies"], results["gaussian_slice"], results.config["heatmap_radius"]
-    claim = partial(on_each_seed, policies[np.isclose(policies.radius, radius)])
+def _heatmap(results: Results, policies: pd.DataFrame) -> list[Claim]:
+    laws, radius = results["gaussian_slice"], results.config["heatmap_radius"]
+    claim = partial(on_each_seed, policies[np.isclose(policies.radius, radius)], where=WHERE)
     ratio = laws["mean"] / laws["std"]
 
     def weights(rows: pd.DataFrame) -> tuple[str, bool]:
         weight = by_radius(rows, "weight").iloc[0]
-        return f"DRO {abs(weight.DRO):.3f}, DRRO {weight.DRRO:.3f}", weight.DRO <= EMPTY < weight.DRRO
+        return f"DRO {weight.DRO:z.3f}, DRRO {weight.DRRO:z.3f}", weight.DRO <= EMPTY < weight.DRRO
 
-    def advantage(rows: pd.DataFrame) -> pd.Series:
+    def wins(rows: pd.DataFrame) -> tuple[str, bool]:
         weight = by_radius(rows, "weight").iloc[0]
-        return round(weight.DRO - weight.DRRO, 3) * laws.coefficient
-
-    def split(rows: pd.DataFrame) -> tuple[str, bool]:
-        lowest, highest = ratio[advantage(rows) > 0].min(), ratio[advantage(rows) < 0].max()
-        return f"DRRO wins from a ratio of {lowest:.2f}, DRO up to {highest:.2f}", lowest > highest
-
-    def share(rows: pd.DataFrame) -> tuple[str, bool]:
-        won = (advantage(rows) > 0).mean()
-        return f"{won:.0%} of the slice", won >= 0.25
+        won = round(weight.DRO - weight.DRRO, 3) * laws.coefficient > 0
+        if not won.any():
+            return "nowhere", False
+        measured = f"{won.mean():.0%} of the slice, from a ratio of {ratio[won].min():.2f}"
+        return measured, won.mean() >= 0.25 and ratio[won].min() > ratio[~won].max()
 
     return [
         claim(
-            f"At radius {radius:g}, DRO holds none of the asset and DRRO holds some.",
-            f"DRO's weight is at most {EMPTY} and DRRO's is above it",
+            f"At radius {radius:g}, DRO holds none of the asset and DRRO some.",
+            f"DRO at most {EMPTY}, DRRO above that",
             weights,
         ),
         claim(
-            "DRRO wins where the mean is high for the volatility, and DRO elsewhere.",
-            "each wins somewhere, and the ratio of mean to standard deviation separates the two",
-            split,
-        ),
-        claim("DRRO wins on a substantial part of the slice.", "on a quarter of it or more", share),
-        Claim(
-            "No law in the slice has noticeable mass below a return of -1.",
-            f"at most {max(laws.mass_below_support.max(), 1e-15):.0e}",
-            "that mass is under 1e-6",
-            laws.mass_below_support.max() < 1e-6,
+            "DRRO beats DRO on a substantial part of the slice, where the mean is high for the volatility.",
+            "on a quarter or more: the laws with the highest ratio",
+            wins,
         ),
     ]
-
-
-def _erm_invests(rows: pd.DataFrame) -> tuple[str, bool]:
-    weight = by_radius(rows, "weight").ERM.min()
-    return f"weight {weight:.3f}", weight >= FULL
 
 
 def _dro_leaves(rows: pd.DataFrame) -> tuple[str, bool]:
@@ -185,7 +167,7 @@ def _no_jump(exits: pd.DataFrame, rows: pd.DataFrame) -> tuple[str, bool]:
     if near.empty:
         return "DRO has no exit on the grid", False
     change = by_radius(near, "weight").diff().abs().iloc[-1]
-    measured = f"DRO changes by {change.DRO:.3f}, DRRO by {change.DRRO:.3f}, nested by {change[NESTED]:.3f}"
+    measured = f"DRRO changes by {change.DRRO:.3f}, nested by {change[NESTED]:.3f}"
     return f"near radius {near.radius.mean():.3g}, {measured}", change[["DRRO", NESTED]].max() < 0.05
 
 
@@ -194,12 +176,6 @@ def _falls_and_returns(policy: str, rows: pd.DataFrame) -> tuple[str, bool]:
     start, lowest, end = weight.iloc[0], weight.min(), weight.iloc[-1]
     measured = f"start {start:.2f}, lowest {lowest:.3f} at radius {weight.idxmin():g}, end {end:.3f}"
     return measured, EMPTY < lowest <= start - 0.1 and end >= FULL
-
-
-def _tracks(rows: pd.DataFrame) -> tuple[str, bool]:
-    weight = by_radius(rows, "weight")
-    apart = (weight[RELAXATION] - weight.DRRO).abs()
-    return f"at most {apart.max():.3f} apart, at radius {apart.idxmax():g}", apart.max() <= 0.1
 
 
 def _nested_is_gradual(rows: pd.DataFrame) -> tuple[str, bool]:
@@ -222,6 +198,5 @@ def _full_in_the_limit(rows: pd.DataFrame) -> tuple[str, bool]:
 def _nested_is_below(rows: pd.DataFrame) -> tuple[str, bool]:
     nested, fixed = by_radius(rows, "lower_bound")[NESTED], by_radius(rows, "upper_bound").DRRO
     ratio = (nested / fixed)[fixed > 0]
-    return f"nested regret is {ratio.min():.0%} to {ratio.max():.0%} of DRRO's", (
-        nested <= fixed + 1e-6
-    ).all()
+    measured = f"the nested regret is {ratio.min():z.0%} to {ratio.max():z.0%} of DRRO's"
+    return measured, (nested <= fixed + 1e-6).all() and ratio.min() < 0.99

@@ -12,20 +12,13 @@ def sections(results: Results) -> list[Section]:
     on_threshold = (satisfiable.lower_bound <= 2 / 3 + ROUNDING) & (
         satisfiable.upper_bound >= 2 / 3 - ROUNDING
     )
-    claims = [
-        Claim(
-            "The regret of a satisfiable instance reaches 2/3.",
-            f"{len(satisfiable)} instances, all within "
-            f"[{satisfiable.lower_bound.min():.5f}, {satisfiable.upper_bound.max():.5f}]",
-            "the bounds enclose 2/3, and the lower one exceeds what an unsatisfiable instance can reach",
-            (on_threshold & (satisfiable.lower_bound > satisfiable.unsatisfiable_regret)).all(),
-        ),
-        Claim(
-            "The regret of an unsatisfiable instance with N clauses stays at least 1/(5N) below 2/3.",
-            f"{len(others)} instances, largest upper bound {others.upper_bound.max():.5f}",
-            "every upper bound is at most 2/3 - 1/(5N)",
-            (others.upper_bound <= others.unsatisfiable_regret + ROUNDING).all(),
-        ),
-    ]
-    text = "Brute force over the assignments says which instances are satisfiable."
-    return [Section("Theorem 5: regret decides 1-in-3 SAT+", ["extra_hardness"], claims, text)]
+    reaches = on_threshold & (satisfiable.lower_bound > satisfiable.unsatisfiable_regret)
+    claim = Claim(
+        "The regret is 2/3 if the N clauses can be satisfied, and otherwise at most 2/3 - 1/(5N).",
+        f"{len(satisfiable)} satisfiable instances within [{satisfiable.lower_bound.min():.5f}, "
+        f"{satisfiable.upper_bound.max():.5f}]; {len(others)} others up to {others.upper_bound.max():.3f}",
+        "the bounds on the regret agree with brute force over the assignments",
+        reaches.all() and (others.upper_bound <= others.unsatisfiable_regret + ROUNDING).all(),
+        where="4.1",
+    )
+    return [Section("Theorem 5: regret decides 1-in-3 SAT+", ["extra_hardness"], [claim])]

@@ -6,20 +6,14 @@ import pandas as pd
 from wdrro.experiments.store import Results
 from wdrro.plots.table_one import as_markdown, table_one
 from wdrro.report.claims import Claim, Section
-from wdrro.report.markdown import markdown_table
 
 CHOICES = [
-    "The sample is `numpy.random.RandomState(seed).normal(mean, std, n_samples)`. Seed 0 gives the entries "
-    "of Table 1, so the figures use it too. The claims are also tested on the next seeds. A measured "
-    "number is that of the first seed, with the range over all seeds in brackets.",
-    "Where several orders are optimal, ERM, DRO and DRRO take the smallest. The relaxation takes whichever "
-    "its solver returns, so comparisons of orders leave out radius 0.",
-    "The radii of Figures 2 and 4-6 are the whole numbers from 0 to 10.",
-    "Figure 1 centers its ball on the normal law that drew the sample, and counts laws by area in the plane "
-    "of mean and standard deviation. Its profits are exact and do not clip demand at zero.",
-    "A gap in Table 1 is the difference of two rounded entries, which is what the paper's gaps are.",
-    "Two curves are *close* within 5% and *indistinguishable* within 2%: of the demand's standard deviation "
-    "for orders, and of the optimal regret at the largest radius for regrets.",
+    "The sample is `numpy.random.RandomState(seed).normal(mean, std, n_samples)`; seed 0 gives Table 1.",
+    "Among tied orders ERM, DRO and DRRO take the smallest and the relaxation any, so comparisons leave out "
+    "radius 0.",
+    "Figure 1 centers its ball on the law that drew the sample, counts laws by area, and does not clip "
+    "demand at zero.",
+    "A gap in Table 1 is the difference of two rounded entries, as in the paper.",
 ]
 
 CLOSE, INDISTINGUISHABLE = 0.05, 0.02
@@ -33,10 +27,14 @@ _ROUNDING = 0.005
 
 
 class Curves:
-    """Orders and regrets at one unit cost: a column per policy, a row per seed and positive radius."""
+    """Orders and regrets at one unit cost: a column per policy, a row per seed and positive radius.
 
-    def __init__(self, results: Results, cost_key: str) -> None:
+    Only the seeds on which ``policy`` was solved are kept.
+    """
+
+    def __init__(self, results: Results, cost_key: str, policy: str = "DRRO") -> None:
         rows = results["policies"]
+        rows = rows[rows["seed"].isin(rows["seed"][rows["policy"] == policy])]
         rows = rows[
             np.isclose(rows["cost"], results.config[cost_key], rtol=1e-9, atol=0) & (rows["radius"] > 0)
         ]
@@ -65,38 +63,36 @@ class Curves:
 
 
 def sections(results: Results) -> list[Section]:
-    low, high, even = (Curves(results, name) for name in ("cost", "high_cost", "even_cost"))
     scores = results["table_1"].pivot(index="seed", columns="policy")
-    curves_exist = len(low.order) > 0
+    has_curves = (results["policies"]["radius"] > 0).any()
     return [
         Section(
             "Table 1: ERM, DRO and DRRO on the newsvendor",
-            claims=[*_published_entries(results), *_rankings(scores)],
-            text=f"{as_markdown(table_one(results))}\n{_ties(results)}",
+            claims=[_published_entries(results), *_rankings(scores)],
+            text=f"{as_markdown(table_one(results))}\n{_ties(results)}\n\n"
+            "Our search is not Algorithm 3's bisection and golden sections: it "
+            "[follows tangents](newsvendor.md) to the same order, and a test compares the two. "
+            "Below, a number is the first seed's, with the range over all seeds in brackets.",
         ),
         Section(
-            "Figure 1: ERM against DRO on normal demand", ["figure_01_erm_against_dro"], _margins(results)
+            "Figures 1-3: why regret",
+            ["figure_01_erm_against_dro", "figure_02_orders_and_regret", "figure_03_worst_cases"],
+            [
+                *_margins(results),
+                *(_directions(results) if has_curves else ()),
+                _worst_cases(results, scores),
+            ],
         ),
         Section(
-            "Figure 2: orders and regret against the radius",
-            ["figure_02_orders_and_regret"],
-            _low_cost(low) if curves_exist else [],
-        ),
-        Section("Figure 3: the two worst cases", ["figure_03_worst_cases"], _worst_cases(results, scores)),
-        Section(
-            "Figure 4: the relaxation at a low cost",
-            ["figure_04_relaxation_low_cost"],
-            _relaxation_at_low_cost(low) if curves_exist else [],
-        ),
-        Section(
-            "Figure 5: the relaxation at a high cost",
-            ["figure_05_relaxation_high_cost"],
-            _high_cost(high) if curves_exist else [],
-        ),
-        Section(
-            "Figure 6: the relaxation at half the price",
-            ["figure_06_relaxation_even_cost"],
-            [*_even_cost(even), _threshold(results)] if curves_exist else [],
+            "Figures 4-6: the relaxation at three costs",
+            [
+                "figure_04_relaxation_low_cost",
+                "figure_05_relaxation_high_cost",
+                "figure_06_relaxation_even_cost",
+            ],
+            _three_costs(results) if has_curves else [],
+            "A gap in orders is a share of the demand's standard deviation, and one in regret a share of the "
+            "optimal regret at the largest radius.",
         ),
     ]
 
@@ -112,89 +108,52 @@ def _first_sample(results: Results) -> pd.DataFrame:
 
 
 def _ties(results: Results) -> str:
-    ours, at_published = _first_sample(results), results["published_order"].iloc[0]
-
-    def row(name: str, scores: pd.Series, decimals: int) -> list[str]:
-        return [name, *(f"{scores[column]:.{decimals}f}" for column in PUBLISHED)]
-
+    ours = _first_sample(results)
     intervals = " and ".join(
         f"[{ours.loc[policy, 'order']:.3f}, {ours.loc[policy, 'largest_tied_order']:.3f}] for {policy}"
         for policy in ("ERM", "DRO")
     )
-    rows = [
-        row("ours, the smallest optimal order", ours.loc["DRO"], 4),
-        row("ours, at the paper's order", at_published, 4),
-        row("the paper's", PUBLISHED.loc["DRO"], 2),
-    ]
+    published = ", ".join(f"{entry:.2f}" for entry in PUBLISHED.loc["DRO"])
     return (
-        f"The optimal orders are {intervals}. The best case and the regret depend on the point chosen, "
-        "so the DRO row is compared at the paper's order:\n\n"
-        + markdown_table(["DRO row", "Order", "Worst-case profit", "Best-case profit", "Regret"], rows)
+        f"The optimal orders are {intervals}, and we print the smallest. The paper's DRO row is {published}; "
+        "its best case and regret depend on the point chosen, so that row is compared at the paper's order."
     )
 
 
-def _published_entries(results: Results) -> list[Claim]:
-    ours, at_published = _first_sample(results), results["published_order"].iloc[0]
-    errors = (ours[PUBLISHED.columns] - PUBLISHED).abs()
-    dro_error = (at_published[PUBLISHED.columns] - PUBLISHED.loc["DRO"]).abs().max(skipna=False)
+def _published_entries(results: Results) -> Claim:
+    ours = _first_sample(results)
     low, high = ours.loc["DRO", ["order", "largest_tied_order"]]
-    order = PUBLISHED.loc["DRO", "order"]
-    rounds = "Each entry rounds to the published one."
-    return [
-        *(
-            Claim(
-                f"The {policy} row is {', '.join(f'{entry:.2f}' for entry in PUBLISHED.loc[policy])}.",
-                f"largest difference {errors.loc[policy].max():.4f}",
-                rounds,
-                (errors.loc[policy] <= _ROUNDING).all(),
-            )
-            for policy in ("ERM", "DRRO")
-        ),
-        Claim(
-            f"The DRO order is {order:.2f}.",
-            f"optimal from {low:.3f} to {high:.3f}",
-            "The published order lies in the optimal interval.",
-            low - _ROUNDING <= order <= high + _ROUNDING,
-        ),
-        Claim(
-            f"The DRO row is {', '.join(f'{entry:.2f}' for entry in PUBLISHED.loc['DRO'])}.",
-            f"largest difference {dro_error:.4f}, at the published order",
-            rounds,
-            dro_error <= _ROUNDING,
-        ),
-    ]
+    entries = ours[PUBLISHED.columns].copy()
+    entries.loc["DRO"] = results["published_order"].iloc[0]
+    error = np.abs((entries - PUBLISHED).to_numpy()).max()
+    return Claim(
+        "Table 1 is right to the last digit.",
+        f"largest difference {error:.4f}",
+        "each rounds to the published one, and the published DRO order is optimal",
+        error <= _ROUNDING and low - _ROUNDING <= PUBLISHED["order"]["DRO"] <= high + _ROUNDING,
+        headline=True,
+        where="2",
+    )
 
 
 def _rankings(scores: pd.DataFrame) -> list[Claim]:
     worst, best, regret = (scores[name] for name in ("worst_case_profit", "best_case_profit", "regret"))
-    worst_lead = worst["DRO"] - worst[["ERM", "DRRO"]].max(axis=1)
-    regret_lead = regret[["ERM", "DRO"]].min(axis=1) - regret["DRRO"]
     over_erm, over_dro = best["DRRO"] - best["ERM"], best["ERM"] - best["DRO"]
     saved, given_up = regret["DRO"] - regret["DRRO"], worst["DRO"] - worst["DRRO"]
     return [
         Claim(
-            "DRO has the highest worst-case profit.",
-            f"ahead by {_spread(worst_lead)}",
-            "Above both other policies.",
-            worst_lead > 0,
-        ),
-        Claim(
             "In the best case DRRO earns the most, and DRO the least.",
             f"DRRO over ERM {_spread(over_erm)}; ERM over DRO {_spread(over_dro)}",
-            "Both differences are positive.",
+            "both are positive",
             (over_erm > 0) & (over_dro > 0),
-        ),
-        Claim(
-            "DRRO has the lowest regret.",
-            f"ahead by {_spread(regret_lead)}",
-            "Below both other policies.",
-            regret_lead > 0,
+            where="2",
         ),
         Claim(
             "Against DRO, DRRO saves far more regret than it gives up in worst-case profit.",
             f"saves {_spread(saved)}, gives up {_spread(given_up)}",
-            "The saving is more than twice the loss.",
+            "over twice as much",
             saved > 2 * given_up,
+            where="2",
         ),
     ]
 
@@ -206,72 +165,83 @@ def _margins(results: Results) -> list[Claim]:
         Claim(
             "ERM earns more than DRO under most normal laws in the ball.",
             f"{_spread(margins['erm_share'], '.0%')} of them",
-            "More than half.",
+            "over half",
             margins["erm_share"] > 0.5,
+            where="2",
         ),
         Claim(
             "ERM wins by much more than it loses.",
             f"wins by up to {_spread(erm)}, loses by up to {_spread(dro)}",
-            "The largest win is more than twice the largest loss.",
+            "over twice as much",
             erm > 2 * dro,
+            where="2",
         ),
     ]
 
 
-def _direction(curves: Curves, policy: str, direction: int, statement: str) -> Claim:
+def _drro_moves(curves: Curves, direction: int, statement: str, where: str) -> Claim:
     return Claim(
         statement,
-        f"{_spread(curves.drift(policy), '+.2f')} from ERM at the largest radius",
-        "The order never falls, and ends above ERM."
-        if direction > 0
-        else "The order never rises, and ends below ERM.",
-        curves.moves(policy, direction),
+        f"{_spread(curves.drift('DRRO'), '+.2f')} from ERM at the largest radius",
+        "it never falls, and ends above ERM" if direction > 0 else "it never rises, and ends below ERM",
+        curves.moves("DRRO", direction),
+        headline=True,
+        where=where,
     )
 
 
-def _low_cost(curves: Curves) -> list[Claim]:
-    regret = curves.regret
-    saving = 1 - regret["ERM"] / regret["DRO"]
-    lead = (1 - regret["DRRO"] / regret[["ERM", "DRO"]].min(axis=1)).groupby("seed")
-    last_saving = saving.groupby("seed").last()
+def _directions(results: Results) -> list[Claim]:
+    low, even, high = (Curves(results, name) for name in ("cost", "even_cost", "high_cost"))
+    saving = (1 - low.regret["ERM"] / low.regret["DRO"]).groupby("seed")
     return [
-        _direction(curves, "DRRO", +1, "At a low cost, DRRO orders more as the radius grows."),
-        _direction(curves, "DRO", -1, "DRO orders less as the radius grows."),
+        _drro_moves(low, +1, "At a low cost, DRRO orders more as the radius grows.", "2"),
         Claim(
-            "DRRO has clearly less regret than the other two.",
-            f"{_spread(lead.last(), '.0%')} below the better one at the largest radius",
-            "Never above either, and at least 10% below both at the largest radius.",
-            (lead.min() >= -1e-6) & (lead.last() >= 0.1),
+            "DRO orders less as the radius grows, whatever the cost.",
+            f"{', '.join(f'{x.iloc[0]:+.2f}' for x in (y.drift('DRO') for y in (low, even, high)))} from ERM",
+            "at all three costs it never rises, and ends below ERM",
+            low.moves("DRO", -1) & even.moves("DRO", -1) & high.moves("DRO", -1),
+            where="2",
         ),
         Claim(
-            "Even ERM has clearly less regret than DRO.",
-            f"{_spread(last_saving, '.0%')} less at the largest radius",
-            "Never more, and at least 10% less at the largest radius.",
-            (saving.groupby("seed").min() >= -1e-6) & (last_saving >= 0.1),
+            "Even ERM has significantly less regret than DRO.",
+            f"{_spread(saving.last(), '.0%')} less at the largest radius",
+            "never more, and at least 10% less there",
+            (saving.min() >= -1e-6) & (saving.last() >= 0.1),
+            where="2",
         ),
     ]
 
 
-def _worst_cases(results: Results, scores: pd.DataFrame) -> list[Claim]:
+def _worst_cases(results: Results, scores: pd.DataFrame) -> Claim:
     cases = results["worst_cases"].set_index(["side", "seed"])
     cases = cases.reindex(pd.MultiIndex.from_product([["too_much", "too_little"], scores.index]))
     much, little = cases.loc["too_much"], cases.loc["too_little"]
     optimal = scores["regret"]["DRRO"]
     miss = np.maximum((much["regret"] / optimal - 1).abs(), (little["regret"] / optimal - 1).abs())
+    return Claim(
+        "Two distributions attain DRRO's regret: one moves mass left, the other right.",
+        f"mean moves {_spread(much['shift_left'])} left and {_spread(little['shift_right'])} right",
+        "each one's regret, from its atoms, is within 0.01%; under 1% moves the other way",
+        (miss <= 1e-4)
+        & (much["shift_right"] < 0.01 * much["shift_left"])
+        & (little["shift_left"] < 0.01 * little["shift_right"]),
+        where="2",
+    )
+
+
+def _three_costs(results: Results) -> list[Claim]:
+    low, high, even = (Curves(results, name, RELAXATION) for name in ("cost", "high_cost", "even_cost"))
     return [
-        Claim(
-            "Two distributions attain the regret of the DRRO order, one on each side of it.",
-            f"regrets {_spread(much['regret'], '.4f')} and {_spread(little['regret'], '.4f')}",
-            "The regret under each, computed from its atoms, is within 0.01% of the optimal regret.",
-            miss <= 1e-4,
+        *_relaxation_at_low_cost(low),
+        _agreement(high, RELAXATION, "At a high cost, the relaxation is indistinguishable from DRRO."),
+        _drro_moves(
+            Curves(results, "high_cost"), -1, "At a high cost, DRRO orders less as the radius grows.", "6.1"
         ),
-        Claim(
-            "The one for ordering too much moves mass left, and the other moves it right.",
-            f"mean moves {_spread(much['shift_left'])} left and {_spread(little['shift_right'])} right",
-            "In each, less than 1% of the movement goes the other way.",
-            (much["shift_right"] < 0.01 * much["shift_left"])
-            & (little["shift_left"] < 0.01 * little["shift_right"]),
+        _threshold(results),
+        _agreement(
+            Curves(results, "even_cost"), "ERM", "At half the price, DRRO is indistinguishable from ERM."
         ),
+        _agreement(even, RELAXATION, "At half the price, the relaxation overlaps with DRRO."),
     ]
 
 
@@ -284,55 +254,41 @@ def _relaxation_at_low_cost(curves: Curves) -> list[Claim]:
     order_share, regret_share = share_of_panel(curves.order), share_of_panel(curves.regret)
     return [
         Claim(
-            "The relaxation's order follows the DRRO order almost exactly up to a radius of about 6.",
-            f"gap up to {_spread(early, '.1%')} of a standard deviation" if len(early) else "no such radius",
-            f"At most {CLOSE:.0%} at every radius up to 6.",
+            "At a low cost, the relaxation's order tracks DRRO's nearly perfectly up to a radius of about 6.",
+            f"gap up to {_spread(early, '.1%')}" if len(early) else "no such radius",
+            f"at most {CLOSE:.0%}",
             early <= CLOSE if len(early) else None,
+            headline=True,
+            where="6.1",
         ),
         Claim(
-            "The gap in regret is smaller still than the gap in orders.",
+            "The relaxation's gap in regret is smaller still.",
             f"{_spread(regret_share, '.1%')} against {_spread(order_share, '.1%')}",
-            "Each largest gap is taken as a share of the range of the curves in its panel.",
+            "each largest gap as a share of its panel's range",
             regret_share < order_share,
+            where="6.1",
         ),
     ]
 
 
-def _agreement(curves: Curves, policy: str, limit: float, statement: str) -> Claim:
+def _agreement(curves: Curves, policy: str, statement: str) -> Claim:
     orders, regrets = curves.order_gap(policy), curves.regret_gap(policy)
     return Claim(
         statement,
-        f"gaps up to {_spread(orders, '.1%')} in order and {_spread(regrets, '.1%')} in regret",
-        f"Both at most {limit:.0%} at every radius.",
-        (orders <= limit) & (regrets <= limit),
+        f"gaps up to {_spread(orders, 'z.1%')} in order and {_spread(regrets, 'z.1%')} in regret",
+        f"both at most {INDISTINGUISHABLE:.0%}",
+        (orders <= INDISTINGUISHABLE) & (regrets <= INDISTINGUISHABLE),
+        where="6.1",
     )
-
-
-def _high_cost(curves: Curves) -> list[Claim]:
-    return [
-        _agreement(curves, RELAXATION, CLOSE, "The relaxation stays close to DRRO in order and in regret."),
-        _agreement(curves, RELAXATION, INDISTINGUISHABLE, "The two are indistinguishable, says the caption."),
-        _direction(curves, "DRRO", -1, "At a high cost, DRRO orders less as the radius grows."),
-        _direction(curves, "DRO", -1, "DRO orders less as the radius grows, at this cost too."),
-    ]
-
-
-def _even_cost(curves: Curves) -> list[Claim]:
-    return [
-        _agreement(
-            curves, "ERM", INDISTINGUISHABLE, "At half the price, DRRO is indistinguishable from ERM."
-        ),
-        _agreement(curves, RELAXATION, INDISTINGUISHABLE, "The relaxation coincides with DRRO."),
-        _direction(curves, "DRO", -1, "DRO orders less as the radius grows, at this cost too."),
-    ]
 
 
 def _threshold(results: Results) -> Claim:
     shifts = results["threshold"].pivot(index="seed", columns="cost", values="drro_shift")
     expected = np.sign(results.config["price"] / 2 - shifts.columns.to_numpy())
     return Claim(
-        "Half the price is the cost at which DRRO turns from ordering more than ERM to ordering less.",
+        "DRRO turns from bold to cautious at a cost of half the price.",
         "; ".join(f"b = {cost:g}: {_spread(shifts[cost], '+.2f')}" for cost in shifts),
-        "DRRO minus ERM is positive at each listed cost below half the price, and negative above.",
+        "its order minus ERM's is positive below that cost, and negative above",
         (shifts * expected > 0).loc[:, expected != 0].all(axis=1) if expected.any() else None,
+        where="6.1",
     )

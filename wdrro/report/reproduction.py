@@ -1,32 +1,39 @@
 """The reproduction report: every figure, the paper's claims about it, and the verdicts of the results."""
 
-import argparse
 import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from wdrro.experiments.exits import exit_code
-from wdrro.experiments.runner.catalog import companion, experiments_in_all
-from wdrro.experiments.store import load_results, stored_experiments, write_atomically
-from wdrro.report.claims import DEPENDS, NOT_REPRODUCED, REPRODUCED, UNDECIDED, Claim, Section
-from wdrro.report.markdown import markdown_table
+from wdrro.experiments.runner.catalog import companion, experiments_in_all, explaining_gaps
+from wdrro.experiments.store import load_results, stored_experiments
+from wdrro.plots.markdown import markdown_table
+from wdrro.report.claims import DEPENDS, NOT_REPRODUCED, REPRODUCED, SUPERSEDED, UNDECIDED, Claim, Section
 
 _INTRODUCTION = """\
 # Reproduction report
 
-What Fiechtner and Blanchet (arXiv:2504.10796) say about each figure and table, restated and tested on the
-CSV files in `results/`. `make reproduce` writes this page and computes every verdict; do not edit it.
+The claims of Fiechtner and Blanchet (arXiv:2504.10796), tested on `results/`. `make reproduce` writes this
+page and computes every verdict; do not edit it."""
 
-The paper gives no seeds, so a claim that may depend on the sample is tested on several. The paper states
-most claims in words, and the thresholds that turn them into tests are ours: read the measured number
-beside each verdict."""
+_READING = """\
+## How to read the verdicts
 
-_MEANINGS = {
-    REPRODUCED: "The test passes on every sample tried.",
-    DEPENDS: "It passes on some samples and fails on others.",
-    NOT_REPRODUCED: "It passes on none.",
-    UNDECIDED: "The run cannot tell, as when a time cap hides the answer.",
+Each claim stands once, with the section (§) that makes it. Left out are those that hold by construction, such
+as that DRRO has the least regret, and the theorems that [the test suite](paper_map.md) checks. The paper
+states most claims in words, so the thresholds are ours: read the measured number. It gives no seeds, so the
+figures show our first, and a claim that may depend on the sample is tested on several.
+
+A claim is *reproduced* if its test passes on every sample, *not reproduced* if on none, and *undecided* if
+the run cannot tell. A claim of intractability is *superseded* if a method of ours overturns it."""
+
+# verdict -> how the tally words it
+_COUNTED = {
+    REPRODUCED: "reproduced",
+    DEPENDS: "sample-dependent",
+    NOT_REPRODUCED: "not reproduced",
+    SUPERSEDED: "superseded",
+    UNDECIDED: "undecided",
 }
 
 
@@ -40,25 +47,63 @@ def reproduction_report(output_dir: Path) -> str:
         if module is None:
             continue
         results = load_results(output_dir / "results" / name)
-        sections += module.sections(results)
+        with explaining_gaps(name, results):
+            sections += module.sections(results)
         if not results.manifest["paper_settings"]:
             changed.append(name)
         if getattr(module, "CHOICES", ()):
-            choices += [f"### `{name}`", "\n".join(f"- {choice}" for choice in module.CHOICES)]
+            choices.append(f"- **`{name}`.** {' '.join(module.CHOICES)}")
+    sections.sort(key=_position)
 
     blocks = [_INTRODUCTION]
     if changed:
         blocks.append(f"**Not at the paper's settings**, so no evidence about it: {', '.join(changed)}.")
     if missing := [name for name in experiments_in_all() if name not in stored]:
         blocks.append(f"**No results yet** for: {', '.join(missing)}.")
-    counts = Counter(claim.verdict for section in sections for claim in section.claims)
-    summary = [(verdict, counts[verdict], meaning) for verdict, meaning in _MEANINGS.items()]
-    blocks.append(markdown_table(["Verdict", "Claims", "Meaning"], summary))
-    for section in sorted(sections, key=_position):
+    blocks += [*_summary(sections), _READING]
+    for section in sections:
         blocks += _section_blocks(section)
     if choices:
-        blocks += ["## Choices made where the paper is silent", *choices]
+        blocks += ["## Choices made where the paper is silent", "\n".join(choices)]
     return "\n\n".join(blocks) + "\n"
+
+
+def tally(claims: Sequence[Claim]) -> str:
+    """Return the count of each verdict in one line, the first of the summary. The README repeats it."""
+    counts = Counter(claim.verdict for claim in claims)
+    parts = [f"{counts[verdict]} {words}" for verdict, words in _COUNTED.items() if counts[verdict]]
+    return f"Of {len(claims)} claims tested: {', '.join(parts) or 'none'}."
+
+
+def _summary(sections: Sequence[Section]) -> list[str]:
+    claims = [claim for section in sections for claim in section.claims]
+    blocks = ["## Summary", tally(claims)]
+    if held := [claim for claim in claims if claim.verdict == REPRODUCED]:
+        quoted = [_cited(claim) for claim in held if claim.headline]
+        rest = len(held) - len(quoted)
+        blocks.append(" ".join(["**What holds.**", *quoted, f"The sections below have {rest} more."]))
+    others = [
+        f"- *{words.capitalize()}.* {' '.join(listed)}"
+        for verdict, words in _COUNTED.items()
+        if verdict != REPRODUCED and (listed := [_cited(x) for x in claims if x.verdict == verdict])
+    ]
+    if others:
+        blocks += ["**What does not:**", "\n".join(others)]
+    if found := [f"- {finding} ({_link(section)})" for section in sections for finding in section.findings]:
+        blocks += ["**What we found that the paper did not:**", "\n".join(found)]
+    return blocks
+
+
+def _cited(claim: Claim) -> str:
+    notes = [f"§{claim.where}"] if claim.where else []
+    if claim.verdict == DEPENDS:
+        notes.append("{} of {} samples".format(*claim.share))
+    return f"{claim.statement.removesuffix('.')} ({', '.join(notes)})." if notes else claim.statement
+
+
+def _link(section: Section) -> str:
+    anchor = re.sub(r"[^\w -]", "", section.title).lower().replace(" ", "-")
+    return f"[{section.title.partition(':')[0]}](#{anchor})"
 
 
 def _position(section: Section) -> tuple[int, int]:
@@ -72,25 +117,11 @@ def _section_blocks(section: Section) -> list[str]:
     if section.text:
         blocks.append(section.text.strip())
     if section.claims:
-        rows = [(claim.statement, claim.measured, claim.test, _verdict(claim)) for claim in section.claims]
-        blocks.append(markdown_table(["Claim", "Measured", "Test", "Verdict"], rows))
+        rows = [(x.where, x.statement, x.measured, x.test, _verdict(x)) for x in section.claims]
+        blocks.append(markdown_table(["§", "Claim", "Measured", "Test", "Verdict"], rows))
     return blocks
 
 
 def _verdict(claim: Claim) -> str:
     held, count = claim.share
     return f"**{claim.verdict}**" + (f" ({held} of {count} samples)" if count > 1 else "")
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(description="Write DIR/docs/reproduction.md from DIR/results.")
-    parser.add_argument("output_dir", nargs="?", default=".", type=Path, metavar="DIR")
-    output_dir = parser.parse_args(argv).output_dir
-
-    def write() -> int:
-        path = output_dir / "docs" / "reproduction.md"
-        write_atomically(path, reproduction_report(output_dir))
-        print(f"wrote {path}")
-        return 0
-
-    return exit_code(write)

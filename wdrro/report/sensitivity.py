@@ -17,29 +17,35 @@ def sections(results: Results) -> list[Section]:
     def curve(loss: str, quantity: str) -> pd.DataFrame:
         return table[(table.loss == loss) & (table.quantity == quantity)]
 
-    claims = []
-    for loss in ("least squares", "tied assets"):
-        statement = f"With tied ERM optima ({loss}), the optimal regret is alpha times the radius."
-        claims += [_expansion(statement, curve(loss, "optimal regret"), 1)]
-        claims += [_selection(loss, curve(loss, "DRRO distance"))]
-    for statement, quantity, power in (
-        (
-            "With a unique ERM decision, the optimal regret is kappa times the squared radius.",
-            "optimal regret",
-            2,
+    tied = ("least squares", "tied assets")
+    claims = [
+        _expansion(
+            "With tied ERM optima, the optimal regret is alpha times the radius.",
+            {loss: curve(loss, "optimal regret") for loss in tied},
+            power=1,
+            where="3.1",
         ),
-        ("A step of radius times a from ERM has regret rho(a) times the squared radius.", "offset regret", 2),
-        ("DRO leaves ERM in proportion to the radius.", "DRO distance", 1),
-    ):
-        claims.append(_expansion(statement, curve("smooth", quantity), power))
-    claims.append(_stays(curve("smooth", "DRRO distance")))
-    claims.append(_exactness(table[table.loss == "quadratic"]))
+        _selection({loss: curve(loss, "DRRO distance") for loss in tied}),
+        _expansion(
+            "With a unique one, the regret is of second order: kappa at best, rho(a) a step away.",
+            {"kappa": curve("smooth", "optimal regret"), "rho": curve("smooth", "offset regret")},
+            power=2,
+            where="3.2",
+        ),
+        _stays(curve("smooth", "DRRO distance")),
+        _expansion(
+            "DRO leaves ERM in proportion to the radius.",
+            {"distance": curve("smooth", "DRO distance")},
+            power=1,
+            where="3.2",
+        ),
+        _exactness(table[table.loss == "quadratic"]),
+    ]
     text = (
-        "The paper proves these statements and does not plot them. The tied assets are solved by branch and "
-        "bound. The other losses use a local search over the moved samples and the benchmark, which gives "
-        "estimates from below and no certificate."
+        "The paper proves these and does not plot them. The tied assets are solved by branch and bound, and "
+        "the other losses by a local search, which gives estimates from below and no certificate."
     )
-    return [Section("Small radii: Theorems 2-4", ["extra_sensitivity"], claims, text)]
+    return [Section("Theorems 2-4: small radii", ["extra_sensitivity"], claims, text)]
 
 
 def _slope(rows: pd.DataFrame) -> float:
@@ -48,35 +54,44 @@ def _slope(rows: pd.DataFrame) -> float:
     return float(logs.measured / logs.radius)
 
 
-def _expansion(statement: str, rows: pd.DataFrame, power: int) -> Claim:
-    first, slope = rows.iloc[0], _slope(rows)
-    measured, predicted = first.measured / first.radius**power, first.predicted / first.radius**power
+def _expansion(statement: str, curves: dict[str, pd.DataFrame], *, power: int, where: str) -> Claim:
+    fits = {
+        name: (_slope(rows), rows.measured.iloc[0] / rows.predicted.iloc[0]) for name, rows in curves.items()
+    }
     return Claim(
         statement,
-        f"slope {slope:.3f}; coefficient {measured:.5g}, against {predicted:.5g} in theory",
-        f"at the smallest radii, the log-log slope is within {SLOPE_ERROR} of {power} "
-        f"and the coefficient within {COEFFICIENT_ERROR:.0%}",
-        abs(slope - power) <= SLOPE_ERROR and abs(measured / predicted - 1) <= COEFFICIENT_ERROR,
+        "; ".join(
+            f"{name}: slope {slope:.3f}, {ratio:.4f} of theory" for name, (slope, ratio) in fits.items()
+        ),
+        f"at the smallest radii, log-log slope within {SLOPE_ERROR} and value within {COEFFICIENT_ERROR:.0%}",
+        all(
+            abs(slope - power) <= SLOPE_ERROR and abs(ratio - 1) <= COEFFICIENT_ERROR
+            for slope, ratio in fits.values()
+        ),
+        where=where,
     )
 
 
-def _selection(loss: str, rows: pd.DataFrame) -> Claim:
-    first = rows.iloc[0]
+def _selection(curves: dict[str, pd.DataFrame]) -> Claim:
+    distances = {loss: rows.measured.iloc[0] for loss, rows in curves.items()}
     return Claim(
-        f"Among the tied optima ({loss}), DRRO picks the one of least gradient discrepancy.",
-        f"distance {first.measured:.1e} at radius {first.radius:g}",
-        "the decision is within 0.01 of that optimum at the smallest radius",
-        first.measured <= 0.01,
+        "Among them, DRRO picks the one of least gradient discrepancy.",
+        "; ".join(f"{loss}: {distance:.0e} away" for loss, distance in distances.items()),
+        "within 0.01 of it at the smallest radius",
+        all(distance <= 0.01 for distance in distances.values()),
+        where="3.1",
     )
 
 
 def _stays(rows: pd.DataFrame) -> Claim:
     first, slope = rows.iloc[0], _slope(rows)
     return Claim(
-        "DRRO stays at ERM to first order.",
+        "For a smooth loss, DRRO stays at ERM to first order.",
         f"distance {first.measured / first.radius:.1e} radii; slope {slope:.2f}",
-        "at the smallest radii, the distance is under 0.01 radii and its log-log slope is above 1.5",
+        "at the smallest radii, under 0.01 radii with a log-log slope above 1.5",
         first.measured <= 0.01 * first.radius and slope > 1.5,
+        headline=True,
+        where="3.2",
     )
 
 
@@ -87,6 +102,7 @@ def _exactness(rows: pd.DataFrame) -> Claim:
     return Claim(
         "For a quadratic loss, ERM is regret-optimal and the regret formula is exact at every radius.",
         f"relative error {error:.0e}; distance {drift:.0e} radii; radii up to {rows.radius.max():g}",
-        f"the relative error is under {EXACT:g} and the distance under {EXACT**0.5:g} radii throughout",
+        f"under {EXACT:g} and {EXACT**0.5:g} radii throughout",
         error <= EXACT and drift <= EXACT**0.5,
+        where="3.2",
     )

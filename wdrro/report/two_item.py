@@ -6,6 +6,7 @@ import pandas as pd
 
 from wdrro.experiments.store import Results
 from wdrro.report.claims import Claim, Section
+from wdrro.report.larger_samples import exact_is_costly, others_stay_easy
 from wdrro.report.seeds import by_radius, on_each_seed
 
 RELAXATION = "DRRO relaxation"
@@ -13,81 +14,55 @@ VISIBLE = 0.1  # units of an order; smaller moves count as none
 
 CHOICES = [
     "The profit is `s_A u + s_B min(theta_B, D_B + phi u) - b . theta`, where `u = min(theta_A, D_A)`.",
-    "The second argument of each normal law is read as a variance. The demands are independent, all of "
-    "item A is drawn first, and both are clipped to the support.",
-    "The seed is not given. The figures use the first of the configured seeds, and the claims use all.",
+    "The second argument of each normal law is a variance. The demands are independent, all of item A is "
+    "drawn first, and both are clipped to the support.",
 ]
 
 
 def sections(results: Results) -> list[Section]:
     policies, config = results["policies"], results.config
-    claim = partial(on_each_seed, policies)
+    trends = results.tables.get("trends", policies[policies.policy == "DRRO"]).sort_values(["seed", "radius"])
+    claim = partial(on_each_seed, where="6.2")
+    large = results["large_sample"], config["large_n_samples"]
     claims = [
         claim(
-            "DRRO and its relaxation have much less regret than ERM and DRO.",
-            "both are below ERM and DRO at every positive radius, and by 10% or more at the largest",
+            policies,
+            "With two items, DRRO and its relaxation significantly outperform ERM and DRO.",
+            "less regret at every positive radius, and 10% less at the largest",
             _outperform,
         ),
         claim(
-            "The relaxation's regret can hardly be told from the optimal regret in the figure.",
-            "the two differ by at most 1% of the largest regret in the figure",
+            policies,
+            "With two items, the relaxation's regret is nearly indistinguishable from DRRO's.",
+            "at most 1% of the figure's height apart",
             _indistinguishable,
+            headline=True,
         ),
+        _item_a_rises(trends),
         claim(
-            "The optimal order of A grows with the radius.",
-            f"it ends more than {VISIBLE} above its start, and no step lowers it by more than that",
-            _item_a_rises,
+            trends,
+            "The order of item B rises at first and falls later.",
+            f"its peak is over {VISIBLE} above both its start and its end",
+            _item_b_turns,
         ),
-        *(
-            claim(
-                f"The order of B ({policy}) rises at first and falls later.",
-                f"its peak is more than {VISIBLE} above both its start and its end",
-                partial(_item_b_turns, policy),
-            )
-            for policy in ("DRRO", RELAXATION)
-        ),
-        on_each_seed(
-            results["flatness"],
-            "The regret is flat in the order of B.",
-            f"at radius {config['flatness_radius']:g}, changing B by {config['flatness_step']:g} either way "
-            "with A fixed adds under 1% to the regret, and less than changing A does",
-            _flat_in_b,
-        ),
+        _flat_in_b(results["flatness"], config["flatness_radius"], config["flatness_step"]),
         claim(
-            "The relaxation's orders follow the optimal ones closely.",
-            "at every radius they differ by at most a tenth of the item's standard deviation",
+            policies,
+            "The relaxation captures the trend of the orders.",
+            "within a tenth of the item's standard deviation at every radius",
             partial(_same_trend, config["stds"]),
         ),
+        exact_is_costly(*large, "Larger samples make the exact two-item order intractable.", "6.2"),
+        others_stay_easy(*large, "The two-item relaxation remains easy at larger samples.", "6.2"),
     ]
-    large = results["large_sample"]
-    intractable = Claim(
-        "With more samples, the exact order is out of reach.",
-        f"N = {config['large_n_samples']:,}: {_closure(large)}",
-        "the optimal regret stays open at some radius",
-        (large[large.policy == "DRRO"].status != "optimal").any(),
-    )
+    turning = [str(seed) for seed, rows in trends.groupby("seed") if _item_b_turns(rows)[1]]
+    radii = ", ".join(f"{radius:g}" for radius in trends.radius.unique())
+    text = f"The trends of A and B are counted at radii {radii}."
+    if turning:
+        text += f" B rises and falls for these seeds: {', '.join(turning)}."
     return [
-        Section(
-            "Figure 10: two items",
-            ["figure_10_two_items"],
-            claims,
-            f"Every regret is computed by branch and bound. Over all seeds, {_closure(policies)}.",
-        ),
-        Section(
-            "Two items at a larger sample size",
-            ["extra_two_items_large_sample"],
-            [intractable],
-            "The paper speaks of its own route, a general global solver. The verdict is for branching on the "
-            "benchmark alone.",
-        ),
+        Section("Figure 10: two items", ["figure_10_two_items", "extra_two_items_large_sample"], claims, text)
     ]
-
-
-def _closure(table: pd.DataFrame) -> str:
-    optimal = table[table.policy == "DRRO"]
-    gap = (1 - optimal.lower_bound / optimal.upper_bound)[optimal.radius > 0].max()
-    closed = (optimal.status == "optimal").sum()
-    return f"{closed} of {len(optimal)} optimal orders are closed, with relative gaps up to {gap:.1e}"
 
 
 def _outperform(rows: pd.DataFrame) -> tuple[str, bool]:
@@ -107,23 +82,35 @@ def _indistinguishable(rows: pd.DataFrame) -> tuple[str, bool]:
     return f"at most {excess:.3g} apart, on a scale of {height:.3g}", excess <= 0.01 * height
 
 
-def _item_a_rises(rows: pd.DataFrame) -> tuple[str, bool]:
-    order = by_radius(rows, "order_a").DRRO
-    holds = order.iloc[-1] > order.iloc[0] + VISIBLE and order.diff().min() >= -VISIBLE
-    return f"from {order.iloc[0]:.2f} to {order.iloc[-1]:.2f}", holds
+def _item_a_rises(trends: pd.DataFrame) -> Claim:
+    orders = trends.pivot(index="seed", columns="radius", values="order_a")
+    ends_higher = orders.iloc[:, -1] > orders.iloc[:, 0] + VISIBLE
+    dips = (orders.diff(axis=1) < -VISIBLE).any(axis=1)
+    return Claim(
+        "The order of item A grows with the radius.",
+        f"it ends higher on {ends_higher.sum()} samples, and dips on {dips.sum()}",
+        f"it ends over {VISIBLE} above its start, and no step lowers it by that much",
+        ends_higher & ~dips,
+        where="6.2",
+    )
 
 
-def _item_b_turns(policy: str, rows: pd.DataFrame) -> tuple[str, bool]:
-    order = by_radius(rows, "order_b")[policy]
-    start, peak, end = order.iloc[0], order.max(), order.iloc[-1]
-    measured = f"start {start:.2f}, peak {peak:.2f} at radius {order.idxmax():g}, end {end:.2f}"
-    return measured, peak > max(start, end) + VISIBLE
+def _item_b_turns(rows: pd.DataFrame) -> tuple[str, bool]:
+    start, peak, end = rows.order_b.iloc[0], rows.order_b.max(), rows.order_b.iloc[-1]
+    return f"start {start:.2f}, peak {peak:.2f}, end {end:.2f}", peak > max(start, end) + VISIBLE
 
 
-def _flat_in_b(rows: pd.DataFrame) -> tuple[str, bool]:
-    worst = rows.groupby("item").regret.max()
-    added = worst / worst["neither"] - 1
-    return f"B adds {added['B']:.2%}, A adds {added['A']:.2%}", added["B"] < min(0.01, added["A"])
+def _flat_in_b(flatness: pd.DataFrame, radius: float, step: float) -> Claim:
+    worst = flatness.pivot_table(index="seed", columns="item", values="regret", aggfunc="max")
+    added = worst[["A", "B"]].div(worst["neither"], axis=0) - 1
+    ratio = added.A / added.B
+    return Claim(
+        "The regret is flat in the direction of B.",
+        f"B is {ratio.min():.1f} to {ratio.max():.1f} times flatter than A",
+        f"at radius {radius:g}, moving B by {step:g} adds under half the regret that moving A does",
+        added.B < added.A / 2,
+        where="6.2",
+    )
 
 
 def _same_trend(stds: list[float], rows: pd.DataFrame) -> tuple[str, bool]:

@@ -41,6 +41,7 @@ EXPERIMENT = Experiment(
         for loss in CASES
         for radius in (config.quadratic_radii if loss == "quadratic" else config.radii)
     ],
+    compiled=True,
     tables={
         "regrets": Table(
             "Measured and predicted regret.",
