@@ -115,7 +115,7 @@ def test_a_grid_search_over_a_pipeline_finds_the_weekdays():
         ({"radius": -1}, Y, "radius must be at least 0"),
         ({"p": 0.5}, Y, "p must be at least 1"),
         ({"neighbors": LinearRegression()}, Y, "tree, forest or k-nearest"),
-        ({"neighbors": "forest"}, Y, "tree, forest or k-nearest"),
+        ({"neighbors": DecisionTreeRegressor}, Y, "tree, forest or k-nearest"),
         ({"max_demand": 5}, Y, "outside the support"),
         ({}, -Y, "outside the support"),
         ({}, Y * np.nan, "NaN"),

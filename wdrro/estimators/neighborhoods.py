@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numba import njit
 from scipy.sparse import csr_array
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
+from sklearn.ensemble import RandomForestRegressor
 
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
@@ -19,11 +20,6 @@ class Neighborhoods:
     """A clone of ``estimator``, fitted to the rows ``X`` and their ``demand``."""
 
     def __init__(self, estimator: Any, X: Any, demand: Array) -> None:
-        if not (hasattr(estimator, "get_params") and _is_tree(estimator) | hasattr(estimator, "kneighbors")):
-            raise InputError(
-                "neighbors must be a scikit-learn tree, forest or k-nearest-neighbours estimator, "
-                f"got {estimator!r}"
-            )
         self.estimator = clone(estimator)
         if not _is_tree(estimator):
             self.estimator.set_params(n_neighbors=min(estimator.n_neighbors, len(demand)))
@@ -67,7 +63,11 @@ class Neighborhoods:
         return csr_array(sums, shape=(len(first), len(self.demands))), rows
 
     def _leaves(self, X: Any) -> IndexArray:
-        return np.asarray(self.estimator.apply(X), dtype=np.intp).reshape(X.shape[0], -1)
+        model = self.estimator
+        if type(model) is RandomForestRegressor and model.n_jobs is None and isinstance(X, np.ndarray):
+            rows = X.astype(np.float32)  # with few rows, the forest's dispatch costs more than its trees
+            return np.column_stack([tree.tree_.apply(rows) for tree in model.estimators_])
+        return np.asarray(model.apply(X), dtype=np.intp).reshape(X.shape[0], -1)
 
     def _closeness(self, distances: Array) -> Array:
         rule = getattr(self.estimator, "weights", None)
@@ -80,6 +80,10 @@ class Neighborhoods:
             return np.ones(distances.shape)
         least = distances.min(axis=1, keepdims=True)  # exact matches take all the weight
         return np.divide(least, distances, out=np.ones(distances.shape), where=distances > 0)
+
+
+def gives_neighborhoods(estimator: Any) -> bool:
+    return isinstance(estimator, BaseEstimator) and (_is_tree(estimator) or hasattr(estimator, "kneighbors"))
 
 
 def _is_tree(estimator: Any) -> bool:

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, c
 
 from wdrro.api import solve
 from wdrro.estimators.checks import as_input_errors, given_radius
-from wdrro.estimators.neighborhoods import Neighborhoods
+from wdrro.estimators.neighborhoods import Neighborhoods, gives_neighborhoods
 from wdrro.model.arrays import Array, as_vector
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
@@ -109,6 +109,11 @@ class NewsvendorRegressor(RegressorMixin, BaseEstimator):
         """Fit the neighbourhoods to the features ``X`` and the demands ``y``, and settle the radius."""
         if not isinstance(self.criterion, str) or self.criterion not in SOLVERS:
             raise InputError(f"criterion must be one of {list(SOLVERS)}, got {self.criterion!r}")
+        if self.neighbors is not None and not gives_neighborhoods(self.neighbors):
+            raise InputError(
+                "neighbors must be a scikit-learn tree, forest or k-nearest-neighbours estimator, "
+                f"such as RandomForestRegressor(), got {self.neighbors!r}"
+            )
         radius = given_radius(self.radius)
         self.problem_ = newsvendor(
             self.cost,
@@ -155,8 +160,8 @@ class NewsvendorRegressor(RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
         tags.regressor_tags.poor_score = True  # the score is a profit, not R squared
-        if hasattr(neighbors := self._neighbors(), "__sklearn_tags__"):
-            inner = get_tags(neighbors).input_tags
+        if self.neighbors is None or gives_neighborhoods(self.neighbors):
+            inner = get_tags(self._neighbors()).input_tags
             tags.input_tags.allow_nan, tags.input_tags.sparse = inner.allow_nan, inner.sparse
         return tags
 

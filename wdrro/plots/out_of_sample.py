@@ -58,7 +58,12 @@ def _by_context(results: Results) -> Figure:
                 if 100 * change > _RIGHT_EDGE:
                     note = f"{change:+.0%} →"
                     panel.annotate(
-                        note, (_RIGHT_EDGE, place), ha="right", va="top", color=color, annotation_clip=False
+                        note,
+                        (_RIGHT_EDGE, place + 0.1),
+                        ha="right",
+                        va="top",
+                        color=color,
+                        annotation_clip=False,
                     )
         panel.set_title(f"Margin {1 - cost / results.config['price']:.0%}, {history} days of training")
     axes[0].set_yticks(range(len(contexts)), contexts)
