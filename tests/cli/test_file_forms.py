@@ -1,4 +1,4 @@
-"""Both commands give the same answer however the same table was saved."""
+"""Both commands get the same history however the same table was saved."""
 
 import csv
 import io
@@ -8,6 +8,9 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+
+from wdrro.cli.arguments import build_parser
+from wdrro.cli.reading import read_demand, read_returns
 
 HEADER = ["date", "Köfte", "café au lait"]
 DAYS = [date(2023, 12, 18) + timedelta(days=3 * step) for step in range(16)]
@@ -98,32 +101,32 @@ FORMS = {
 }
 
 
-def answer(command, name, path, content, flags=None):
+def answer(name, path, content, flags=None):
+    """Return all that the command takes from a file: the names, and the values in their order."""
     path.write_bytes(content)
-    frame = command(name, path, flags or COMMANDS[name]).frame
-    frame.iloc[:, 0] = frame.iloc[:, 0].str.casefold()
-    return frame
-
-
-@pytest.fixture(scope="module")
-def clean_answers():
-    return {}
+    arguments = build_parser().parse_args([name, str(path), *(flags or COMMANDS[name]).split()])
+    history = read_demand(arguments) if name == "newsvendor" else read_returns(arguments)
+    return pd.DataFrame(history.values, columns=[item.casefold() for item in history.names])
 
 
 @pytest.mark.parametrize("name", COMMANDS)
 @pytest.mark.parametrize("form", FORMS)
-def test_form_gives_the_answer_of_the_clean_file(command, tmp_path, clean_answers, form, name):
-    if name not in clean_answers:
-        clean_answers[name] = answer(command, name, tmp_path / "clean.csv", text())
-    path = tmp_path / "Verkäufe 2024 (copy).dat"
-    pd.testing.assert_frame_equal(answer(command, name, path, FORMS[form]), clean_answers[name])
+def test_form_gives_the_history_of_the_clean_file(tmp_path, form, name):
+    expected = VALUES[:, :1] if name == "newsvendor" else VALUES[1:] / VALUES[:-1] - 1
+    frame = answer(name, tmp_path / "Verkäufe 2024 (copy).dat", FORMS[form])
+    assert frame.to_numpy().tolist() == expected.tolist()
+    assert list(frame) == ["köfte", "café au lait"][: expected.shape[1]]
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_the_order_of_the_rows_matters(command, tmp_path, name):
-    undated = [row[1:] for row in CLEAN]
-    forwards = answer(command, name, tmp_path / "a.csv", text(undated))
-    assert not forwards.equals(answer(command, name, tmp_path / "b.csv", text(newest_first(undated))))
+def test_the_command_follows_the_order_of_the_rows(command, tmp_path, name):
+    def printed(table):
+        (tmp_path / "table.csv").write_bytes(text(table))
+        return command(name, tmp_path / "table.csv", COMMANDS[name]).frame
+
+    clean = printed(CLEAN)
+    assert clean.equals(printed(newest_first(CLEAN)))
+    assert not clean.equals(printed(newest_first([row[1:] for row in CLEAN])))
 
 
 @pytest.mark.parametrize(
@@ -134,12 +137,12 @@ def test_the_order_of_the_rows_matters(command, tmp_path, name):
         (lambda value: f"{value:.2f}", ",", " --percent"),
     ],
 )
-def test_returns_in_percent(command, tmp_path, number, delimiter, flag):
+def test_returns_in_percent(tmp_path, number, delimiter, flag):
     percents = np.round(100 * (VALUES[1:] / VALUES[:-1] - 1), 2)
     flags = COMMANDS["portfolio"].replace("--prices", "")
     plain = text([HEADER[1:], *([f"{value / 100:.4f}" for value in row] for row in percents)])
     written = text([HEADER[1:], *(map(number, row) for row in percents)], delimiter=delimiter)
     pd.testing.assert_frame_equal(
-        answer(command, "portfolio", tmp_path / "a.csv", written, flags + flag),
-        answer(command, "portfolio", tmp_path / "b.csv", plain, flags),
+        answer("portfolio", tmp_path / "a.csv", written, flags + flag),
+        answer("portfolio", tmp_path / "b.csv", plain, flags),
     )

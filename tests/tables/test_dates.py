@@ -28,7 +28,5 @@ def test_what_is_no_date(cell):
 
 
 def test_the_reading_that_finds_the_rows_sorted_wins():
-    (times,) = readings(
-        np.arange(3), np.array(["11/01/2024", "12/01/2024", "01/02/2024"], dtype=object), None
-    )
+    (times,) = readings(np.array(["11/01/2024", "12/01/2024", "01/02/2024"], dtype=object), None)
     assert datetime.fromtimestamp(times[-1], UTC) == datetime(2024, 2, 1, tzinfo=UTC)

@@ -11,16 +11,6 @@ from wdrro.tables.history import read_files
 from wdrro.tables.options import ReadOptions
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, kind="demand", **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_files([path], ReadOptions(kind, **options))
-
-    return from_content
-
-
 def refused(message):
     return pytest.raises(InputError, match=re.escape(message))
 

@@ -136,7 +136,7 @@ def units_and_a_second_table(case):
     table = case.demand.reset_index().astype(object).assign(date=case.demand.index.strftime(case.day))
     rest = [
         [None] * table.shape[1],
-        ["Forecast"],
+        ["Forecast", *[None] * case.demand.shape[1]],
         [case.words["date"], *case.demand],
         *table.to_numpy().tolist(),
     ]

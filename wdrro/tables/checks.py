@@ -8,8 +8,9 @@ from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
 from wdrro.tables.numerals import Mask, quoted
 from wdrro.tables.options import ReadOptions
-from wdrro.tables.periods import Panel
+from wdrro.tables.panel import Panel
 from wdrro.tables.quotes import looks_like_volume, split_field
+from wdrro.tables.rows import AMOUNTS
 from wdrro.tables.words import listed, only_if
 
 
@@ -52,6 +53,10 @@ def checked_demand(panel: Panel, options: ReadOptions, max_demand: float, notice
         panel = replace(panel, frame=panel.frame.clip(lower=0))
     if (large := values > max_demand).any():
         raise InputError(f"{panel.first_cell(large)}, which is above --max-demand {max_demand:g}")
+    if len(values) > 4 and len(unsold := panel.frame.columns[~values.any(axis=0)]):
+        notices.append(
+            f"column {listed(list(unsold))} is 0 throughout; if it holds formulas, recalculate them"
+        )
     sales = panel.frame.where(values > 0)
     usual, enough = sales.median().to_numpy(), sales.count().to_numpy() >= 4
     far = enough & (
@@ -97,7 +102,7 @@ def check_prices(panel: Panel, options: ReadOptions, notices: list[str]) -> None
     _refuse_volume(panel, options)
     if len(values) < 2:
         return
-    if all(_looks_gross(series) for series in values.T):
+    if _look_gross(values):
         notices.append(
             "the prices hover around 1 like gross returns; if they are, subtract 1 and omit --prices"
         )
@@ -131,7 +136,7 @@ def check_returns(panel: Panel, options: ReadOptions, notices: list[str]) -> Non
             "pass --percent if 1.5 means 1.5%" if scale == 1 else "check that these are not amounts of money"
         )
         notices.append(f"some returns are typically {np.median(sizes, axis=0).max():.0%} a period; {hint}")
-    jumps = (sizes > 0.45) & (sizes > 25 * np.quantile(sizes, 0.5, axis=0)) & (len(sizes) >= 4)
+    jumps = (sizes > 0.2) & (sizes > 25 * np.quantile(sizes, 0.5, axis=0)) & (len(sizes) >= 4)
     _report(
         panel, jumps, "far beyond the column's usual return; check its unit and decimal mark", notices, scale
     )
@@ -142,11 +147,7 @@ def _refuse_amounts(panel: Panel, values: Array) -> None:
     amounts = (values < -100) & (typical > 10) & (values.max(axis=0) > 0)
     if amounts.any():
         row, column = np.argwhere(amounts)[0]
-        raise InputError(
-            f"{panel.place(row, column)} holds {values[row, column]:.10g}; "
-            "these are amounts, such as profits and "
-            "losses, not returns or prices; divide each by the value that was invested"
-        )
+        raise InputError(f"{panel.place(row, column)} holds {values[row, column]:.10g}; {AMOUNTS}")
 
 
 def _looks_like_prices(values: Array) -> bool:
@@ -156,12 +157,10 @@ def _looks_like_prices(values: Array) -> bool:
     return bool(values.min() > 0 and (typical > 0.5 or (typical > 0.1 and wanders)))
 
 
-def _looks_gross(values: Array) -> bool:
-    return bool(
-        len(values) >= 12
-        and abs(np.median(values) - 1) < 0.05
-        and np.var(np.diff(values)) > 1.2 * np.var(values)
-    )
+def _look_gross(values: Array) -> bool:
+    """Tell whether each column scatters around 1 without wandering."""
+    near_one = len(values) >= 12 and np.all(np.abs(np.median(values, axis=0) - 1) < 0.05)
+    return bool(near_one and np.diff(values, axis=0).var(axis=0).sum() > 1.2 * values.var(axis=0).sum())
 
 
 def _refuse_mixture(panel: Panel) -> None:
@@ -205,7 +204,7 @@ def _refuse_other_forms(panel: Panel, options: ReadOptions, values: Array) -> No
         _refuse_mixture(panel)
     if prices and (values.min() > 0 or options.kind == "percent"):
         name, size = quoted(names[prices[0]]), typical[prices[0]]
-        if all(_looks_gross(series) for series in values.T):
+        if _look_gross(values):
             raise InputError(
                 f"column {name} looks like gross returns, where 1.015 means 1.5%; "
                 "subtract 1, or pass --prices if they are prices"
@@ -217,6 +216,11 @@ def _refuse_other_forms(panel: Panel, options: ReadOptions, values: Array) -> No
         )
     if options.kind != "percent" and typical.max() > 0.5:
         at = int(np.argmax(typical > 0.5))
+        if typical.size > 1 and typical[at] > 40 * np.delete(typical, at).max() > 0:
+            raise InputError(
+                f"column {quoted(names[at])} is typically {typical[at]:.4g}, a jump from the scale of the "
+                "others; put all in one unit, or pass --percent or --returns if they are"
+            )
         rest = (
             ", or --returns if that is right"
             if values.min() >= -1

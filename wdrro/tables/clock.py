@@ -16,6 +16,7 @@ from wdrro.tables.numerals import as_text, parse_number, quoted
 from wdrro.tables.periods import absent_times, is_intraday
 from wdrro.tables.rows import Rows
 
+_SAMPLE_TIMES = 50_000
 _SERIAL_EPOCH = 25_569  # a spreadsheet's number for 1 January 1970
 
 
@@ -34,7 +35,13 @@ class Clock:
     @cached_property
     def distinct(self) -> Array:
         """The times that occur, in order."""
-        return np.unique(self.times[~np.isnan(self.times)])
+        times = np.sort(self.times[~np.isnan(self.times)])
+        return times[np.diff(times, prepend=-np.inf) > 0]
+
+    @cached_property
+    def is_intraday(self) -> bool:
+        """Whether some day has two different times."""
+        return self.dated and is_intraday(self.distinct[:_SAMPLE_TIMES])
 
     @cached_property
     def repeats(self) -> float:
@@ -46,8 +53,8 @@ class Clock:
         """Whether the rows fall at odd moments of each day, as sales do and hourly figures do not."""
         if not self.dated:
             return False
-        days, of_day = np.divmod(self.distinct, DAY)
-        steps = np.diff(self.distinct)[np.diff(days) == 0]
+        days, of_day = np.divmod(self.distinct[:_SAMPLE_TIMES], DAY)
+        steps = np.diff(of_day)[np.diff(days) == 0]
         if len(steps) < max(3, 0.2 * len(days)):
             return False
         usual, day_count = np.median(steps), len(days) - len(steps)
@@ -58,20 +65,16 @@ class Clock:
             same_each_day or np.all(steps % 900 == 0) or np.mean(np.abs(steps - usual) <= 0.15 * usual) >= 0.6
         )
 
-    def shown(self, moment: float) -> str:
-        """Return a time for a message."""
-        return dates.shown(moment) if self.dated else f"{self.column.name} {moment:g}"
-
 
 def read_clock(rows: Rows, taken: Sequence[Column]) -> Clock | None:
     """Return the times from the first column of dates, or else from one that counts periods."""
     layout, options = rows.layout, rows.options
     for column in (column for column in layout.of_kind("date") if column not in taken):
-        times, *rivals = dates.readings(*column.factors, options.date_order)
-        if not np.nanmax(times % DAY, initial=0) > 0:
+        times, *rivals = dates.readings(column.cells, options.date_order)
+        if not np.any(times[:_SAMPLE_TIMES] % DAY > 0):
             of_day = _time_of_day(layout)
             times, rivals = times + of_day, [rival + of_day for rival in rivals]
-        elif options.kind != "demand" and not options.period and is_intraday(times[:5000]):
+        elif options.kind != "demand" and not options.period and is_intraday(times[:_SAMPLE_TIMES]):
             # Markets meet at instants, not at local hours.
             times = times - column.each(dates.utc_offset, float)
         return Clock(column, times, True, rivals)
@@ -101,9 +104,9 @@ def _time_of_day(layout: Layout) -> Array | float:
 
 def filled_down(rows: Rows, column: Column) -> Column:
     """Return the column with each label repeated, if it is written only above a group of rows."""
-    written = column.cells != ""
-    if not written[0] or written.mean() > 0.7:
+    if column.cells[0] == "" or np.mean(column.cells[:_SAMPLE_TIMES] != "") > 0.7:
         return column
+    written = column.cells != ""
     rows.notices.append(f"took an empty cell in {quoted(column.name)} to repeat the one above")
     return replace(column, cells=column.cells[written][np.cumsum(written) - 1])
 

@@ -9,12 +9,12 @@ from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
 from wdrro.tables import words
+from wdrro.tables.bulk import factorize
 from wdrro.tables.dates import is_date, parse_time
 from wdrro.tables.numerals import (
     UNCALCULATED,
@@ -51,7 +51,7 @@ class Column:
     @cached_property
     def factors(self) -> tuple[IndexArray, Cells]:
         """The code of each cell and the distinct cells. Long files are fast as each is read only once."""
-        return pd.factorize(self.cells)
+        return factorize(self.cells)
 
     def each(self, function: Callable[[CellValue], Any], dtype: type = bool) -> NDArray[Any]:
         """Return the function's value at each cell."""
@@ -60,7 +60,7 @@ class Column:
 
     def glance(self, rows: IndexArray) -> Array:
         """Return the numbers in some rows, well enough to tell what the column is for."""
-        cells = self.cells[rows]
+        cells = self.cells[rows].astype(object)
         return parse_numbers(cells, proven_decimal(cells) or ".")
 
     def means(self, *patterns: str) -> bool:
@@ -70,7 +70,8 @@ class Column:
 
 def kind_of(cells: Cells, name: str | None = None) -> Kind:
     """Return what most of the cells are. Without a name, no column is a counter or a flag."""
-    filled = cells[cells != ""]
+    some = cells[:: len(cells) // 5000 + 1]
+    filled = some[some != ""] if np.count_nonzero(some != "") >= _SAMPLE_CELLS else cells[cells != ""]
     sample = [cell for cell in filled[:: len(filled) // _SAMPLE_CELLS + 1] if not is_missing(cell)]
     sample = sample or list(islice((cell for cell in filled if not is_missing(cell)), _SAMPLE_CELLS))
     if not sample:
@@ -142,3 +143,8 @@ def no_such_column(name: str, known: Sequence[str]) -> InputError:
     close = difflib.get_close_matches(name_key(name), by_key, n=1, cutoff=0.75)
     hint = f" (did you mean {quoted(by_key[close[0]])}?)" if close else ""
     return InputError(f"there is no column {quoted(name)}{hint}; the columns are {listed(known)}")
+
+
+def split_names(names: Sequence[str], columns: Sequence[Column]) -> list[str]:
+    """Return the names, with each list such as ``a,b`` taken apart unless a column is called so."""
+    return [part for name in names for part in ([name] if match_columns(columns, name) else name.split(","))]

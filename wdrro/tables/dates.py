@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, time
 from typing import ClassVar
 
@@ -12,6 +12,7 @@ import pandas as pd
 from dateutil import parser
 
 from wdrro.model.arrays import Array, IndexArray
+from wdrro.tables.bulk import FIRST_ROWS, Bytes, as_bytes, factorize, factorize_bytes
 from wdrro.tables.numerals import Cells, CellValue, as_text
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -140,47 +141,73 @@ def _full_year(year: int) -> int:
     return year if year >= 100 else year + (1900 if year >= 69 else 2000)
 
 
-def readings(codes: IndexArray, distinct: Cells, order: str | None) -> list[Array]:
-    """Return the times of the cells ``distinct[codes]`` under each order of day, month and year that fits.
+def readings(cells: Cells, order: str | None) -> list[Array]:
+    """Return the column's times under each order of day, month and year that fits it best.
 
     Orders that leave fewer cells unread win, and then those under which the rows are already sorted.
     """
     depends_on_order = any(
-        (match := _NUMERIC.fullmatch(as_text(cell))) and len(match[1]) < 4 for cell in distinct[:1000]
+        (match := _NUMERIC.fullmatch(as_text(cell))) and len(match[1]) < 4 for cell in set(cells[:1000])
     )
-    orders = [order] if order else DATE_ORDERS if depends_on_order else DATE_ORDERS[:1]
-    candidates = [times[codes] for times in _parse_all(distinct, orders)]
-    faults = [(np.isnan(times).sum(), not _is_sorted(times[~np.isnan(times)])) for times in candidates]
-    return [times for times, fault in zip(candidates, faults, strict=True) if fault == min(faults)]
+    candidates = _parse_all(cells, [order] if order else DATE_ORDERS if depends_on_order else DATE_ORDERS[:1])
+    unread = [np.isnan(times).sum() for times in candidates]
+    candidates = [times for times, count in zip(candidates, unread, strict=True) if count == min(unread)]
+    in_order = [times for times in candidates if len(candidates) > 1 and _is_sorted(times[~np.isnan(times)])]
+    return in_order or candidates
 
 
 def _parse_all(cells: Cells, orders: Sequence[str]) -> list[Array]:
     """Parse each cell under each order. A till log has millions of times, but few days and times of day."""
-    if len(cells) < 1000 or ":" not in str(cells[0]):
-        return [np.array([parse_date(cell, order) for cell in cells]) for order in orders]
-    if re.fullmatch(r"\d{4}-\d\d-\d\d[ T][\d:.]+Z?", cells[0]):
-        with contextlib.suppress(ValueError, TypeError):
-            stamps = pd.to_datetime(cells, format="ISO8601").tz_localize(None)
-            return [((stamps - pd.Timestamp(0)) / pd.Timedelta(seconds=1)).to_numpy()]
-    texts = list(map(str, cells))
-    cuts = [
-        text.find(":") - 2 for text in texts
-    ]  # before a two-digit hour, or before the space ahead of one digit
-    day_codes, days = pd.factorize(
-        np.array([text[:cut] for text, cut in zip(texts, cuts, strict=True)], object)
-    )
-    time_codes, times = pd.factorize(
-        np.array([text[cut:] for text, cut in zip(texts, cuts, strict=True)], object)
-    )
-    seconds = np.array([parse_time(text.lstrip()) for text in times])[time_codes]
+
+    def parse(codes: IndexArray, distinct: Iterable[CellValue]) -> list[Array]:
+        return [np.array([parse_date(cell, order) for cell in distinct])[codes] for order in orders]
+
+    if len(cells) > FIRST_ROWS and ":" in str(cells[0]):
+        with contextlib.suppress(UnicodeError):
+            cells = cells if cells.dtype.kind == "U" else cells.astype("S").astype("U")
+    if cells.dtype.kind != "U" or ":" not in cells[0]:
+        return parse(*factorize(cells))
+    matrix = as_bytes(cells)
+    # The cut falls before a two-digit hour, or before the space ahead of one digit.
+    cuts = np.maximum(np.strings.find(cells, ":") - 2, 0)
+    seconds = _take_seconds(matrix, cuts + 5)
+    days, times = matrix[:, : max(cuts.max(), 1)], matrix[:, cuts.min() :]
+    if cuts.min() < cuts.max():
+        days = days * (np.arange(days.shape[1]) < cuts[:, None])
+        times = times * (np.arange(cuts.min(), matrix.shape[1]) >= cuts[:, None])
+    day_codes, day_texts = factorize_bytes(days)
+    time_codes, time_texts = factorize_bytes(times)
+    seconds += np.array([parse_time(text.lstrip()) for text in time_texts])[time_codes]
     results = [
-        np.array([parse_date(day.rstrip(" T,"), order) for day in days])[day_codes] + seconds
-        for order in orders
+        midnights + seconds for midnights in parse(day_codes, [day.rstrip(" T,") for day in day_texts])
     ]
     unread = np.flatnonzero(np.isnan(results).all(axis=0))
-    for result, order in zip(results, orders, strict=True):
-        result[unread] = [parse_date(cell, order) for cell in cells[unread]]
+    for result, rest in zip(results, parse(*pd.factorize(cells[unread].astype(object))), strict=True):
+        result[unread] = rest
     return results
+
+
+def _take_seconds(matrix: Bytes, colons: IndexArray) -> Array:
+    """Return the seconds written from ``colons`` on, and put zeros there, so that few times stay distinct."""
+    rows, width = np.arange(len(matrix)), matrix.shape[1]
+    seconds, going = np.zeros(len(matrix)), np.ones(len(matrix), dtype=bool)
+    aligned = colons.min() == colons.max()
+    for offset, part in enumerate([":", 10.0, 1.0, ".", *(0.1 ** np.arange(1, 10))]):
+        going &= colons < width - offset
+        if not going.any():
+            break
+        place = (
+            (slice(None), colons[0] + offset) if aligned else (rows, np.minimum(colons + offset, width - 1))
+        )
+        characters = matrix[place]
+        if isinstance(part, str):
+            going &= characters == ord(part)
+        else:
+            digits = characters - np.uint8(ord("0"))
+            going &= digits < 10
+            seconds += part * (digits := digits * going)
+            matrix[place] = characters - digits
+    return seconds
 
 
 def _is_sorted(times: Array) -> bool:

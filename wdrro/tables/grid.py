@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import numpy as np
@@ -10,24 +10,26 @@ import pandas as pd
 
 from wdrro.model.arrays import IndexArray
 from wdrro.model.errors import InputError
+from wdrro.tables.bulk import split_in_bulk
 from wdrro.tables.numerals import Cells, CellValue, as_cell
 from wdrro.tables.options import MAX_BYTES, ReadOptions, check_size
-from wdrro.tables.text import decode, find_delimiter, split_in_bulk, split_rows
+from wdrro.tables.text import decode, find_delimiter, split_rows
 from wdrro.tables.workbook import read_sheet
 
-Row = Sequence[CellValue]
+Row = Sequence[CellValue] | Cells
 
 _BATCH_ROWS = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The rows that are not empty, padded to one width.
+    """The rows that are not empty, padded to one width: all as ``columns``, and the first also as ``top``.
 
     ``numbers`` are those that a spreadsheet shows beside the rows, and ``lengths`` their widths as written.
     """
 
-    cells: Cells
+    top: Cells
+    columns: Sequence[Cells]
     numbers: IndexArray
     lengths: IndexArray
     delimiter: str | None = None  # None unless the file is text
@@ -35,27 +37,34 @@ class Grid:
     hidden_rows: Collection[int] = ()
     hidden_columns: Collection[int] = ()
 
-    def row(self, index: int) -> Row:
-        """Return a row without its padding."""
-        return tuple(self.cells[index, : self.lengths[index]])
+    def rows(self, start: int, stop: int) -> Cells:
+        """Return the rows from index ``start`` to before ``stop``."""
+        if min(stop, len(self.numbers)) <= len(self.top):
+            return self.top[start:stop]
+        return np.column_stack([column[start:stop].astype(object) for column in self.columns])
+
+    def row(self, index: int) -> Cells:
+        """Return the row at an index."""
+        return self.rows(index, index + 1)[0]
 
 
 def read_grid(content: bytes, options: ReadOptions, notices: list[str]) -> Grid:
     """Return the cells of a file. The content tells the format; the suffix does not."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        (cells, lengths), sheet = read_sheet(content, options.sheet, _padded, notices)
-        return Grid(*_not_empty(cells, lengths), None, None, sheet.hidden_rows, sheet.hidden_columns)
+        padded, sheet = read_sheet(content, options.sheet, _padded, notices)
+        return replace(_grid(*padded), hidden_rows=sheet.hidden_rows, hidden_columns=sheet.hidden_columns)
     if options.sheet is not None:
         raise InputError("only a workbook has sheets; omit --sheet")
     if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
-        return Grid(*_not_empty(*_parquet_cells(content)), header_row=1)
+        return replace(_grid(*_parquet_cells(content)), header_row=1)
     text = decode(content, options.encoding, notices)
-    check_size(rows=text.count("\n"))
     delimiter = options.delimiter or find_delimiter(text)
+    if bulk := split_in_bulk(text, delimiter):
+        (top, lengths), columns = _padded(bulk[0]), bulk[1]
+        lengths = np.append(lengths, np.full(len(columns[0]) - len(lengths), len(columns)))
+        return replace(_grid(top, lengths, columns), delimiter=delimiter)
     check_size(cells=text.count(delimiter))
-    return Grid(
-        *_not_empty(*split_in_bulk(text, delimiter) or _padded(split_rows(text, delimiter))), delimiter
-    )
+    return replace(_grid(*_padded(split_rows(text, delimiter))), delimiter=delimiter)
 
 
 def _padded(rows: Iterable[Row]) -> tuple[Cells, IndexArray]:
@@ -76,17 +85,20 @@ def _padded(rows: Iterable[Row]) -> tuple[Cells, IndexArray]:
     return cells, widths
 
 
-def _not_empty(cells: Cells, lengths: IndexArray) -> tuple[Cells, IndexArray, IndexArray]:
-    """Drop the empty rows. ``cells`` already lacks those of length zero."""
-    numbers = np.flatnonzero(lengths) + 1
-    empty = np.arange(len(cells))
-    for column in cells.T:
+def _grid(top: Cells, lengths: IndexArray, columns: Sequence[Cells] = ()) -> Grid:
+    """Drop the empty rows; those of length zero are gone already. Without ``columns``, ``top`` is all."""
+    numbers, columns = np.flatnonzero(lengths) + 1, columns or list(top.T)
+    empty = np.flatnonzero(columns[0] == "") if columns else numbers
+    for column in columns[1:]:
         empty = empty[column[empty] == ""]
-    if len(empty) == len(cells):
+    if len(empty) == len(numbers):
         raise InputError("the file is empty")
     if len(empty):
-        cells, numbers = np.delete(cells, empty, axis=0), np.delete(numbers, empty)
-    return cells, numbers, lengths[numbers - 1]
+        top, numbers = np.delete(top, empty[empty < len(top)], axis=0), np.delete(numbers, empty)
+        columns = (
+            list(top.T) if len(top) == len(numbers) else [np.delete(column, empty) for column in columns]
+        )
+    return Grid(top, columns, numbers, lengths[numbers - 1])
 
 
 def _parquet_cells(content: bytes) -> tuple[Cells, IndexArray]:
@@ -118,6 +130,8 @@ def _parquet_cells(content: bytes) -> tuple[Cells, IndexArray]:
 
 
 def _typed_cells(column: pd.Series) -> Cells:
+    if column.dtype == "float32":
+        column = pd.Series(column.to_numpy().astype(str).astype(float))  # 40.18, and not 40.180000305
     try:
         codes, values = pd.factorize(column)
     except (TypeError, NotImplementedError):  # lists and records

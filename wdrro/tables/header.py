@@ -1,7 +1,7 @@
 """Where a table begins and ends in a grid: its header rows, and the start of whatever follows it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -23,7 +23,7 @@ _PERIOD_PREFIX = (
 
 def sample_kinds(grid: Grid, start: int) -> list[Kind]:
     """Return the kind of each column in the first table from row index ``start``, before it has names."""
-    body = grid.cells[start : start + _SAMPLE_ROWS]
+    body = grid.rows(start, start + _SAMPLE_ROWS)
     run = 0
     for index, row in enumerate(body):
         values = sum(is_number(cell) or is_date(cell) for cell in row[:20] if cell != "")
@@ -36,7 +36,7 @@ def sample_kinds(grid: Grid, start: int) -> list[Kind]:
 
 def find_header(grid: Grid, kinds: list[Kind], wanted: Sequence[str]) -> int | None:
     """Return the index of the row that names the columns, or None if there is none."""
-    top = grid.cells[:_SEARCH_ROWS]
+    top = grid.rows(0, _SEARCH_ROWS)
     keys = {name_key(name) for name in wanted}
     needed = max((kinds.count("number") + kinds.count("date") + 1) // 2, 1)
 
@@ -98,11 +98,11 @@ def are_units(row: Row, kinds: list[Kind]) -> bool:
 
 def header_block(grid: Grid, header: int, kinds: list[Kind]) -> range:
     """Return the indices of the header and the rows that go with it: units, tickers or fields."""
-    names = _under(grid.cells[header], kinds, "number")
+    names = _under(grid.row(header), kinds, "number")
     incomplete = len(set(names) - {""}) < len(names)
     end = header + 1
-    while end < min(header + 6, len(grid.cells) - 1):
-        row = grid.cells[end]
+    while end < min(header + 6, len(grid.numbers) - 1):
+        row = grid.row(end)
         if "date" in kinds:  # tickers may be numbers
             undated = not re.search(r"\d", as_text(row[kinds.index("date")]))
             belongs = undated and (
@@ -114,7 +114,7 @@ def header_block(grid: Grid, header: int, kinds: list[Kind]) -> range:
             break
         end += 1
     if header > 0 and grid.numbers[header - 1] == grid.numbers[header] - 1:
-        above = [cell for cell in _under(grid.cells[header - 1], kinds, "number") if cell != ""]
+        above = [cell for cell in _under(grid.row(header - 1), kinds, "number") if cell != ""]
         one_ticker = len(above) == len(names) > 1 and len(set(above)) == 1
         if above and (one_ticker or (incomplete and "" not in names) or (incomplete and len(above) > 1)):
             return range(header - 1, end)
@@ -146,47 +146,32 @@ def period_positions(row: Row, *, loosely: bool = False) -> list[int]:
 
 def find_end(grid: Grid, block: range, kinds: list[Kind], notices: list[str]) -> IndexArray:
     """Return the indices of the table's rows, up to the next table or a footnote."""
-    start, cells = block.stop, grid.cells
-    header = {tuple(row) for row in cells[block.start : start]}
-    key = cells[:, kinds.index("date") if "date" in kinds else 0]
+    start, dated = block.stop, "date" in kinds
+    header = {tuple(row) for row in grid.rows(block.start, start)}
+    key = grid.columns[kinds.index("date") if dated else 0]
+    is_long = "text" in kinds or len(set(sample := key[start : start + _SAMPLE_ROWS])) < len(sample) / 2
     after_gap = np.diff(grid.numbers, prepend=0) > 1
-    kept = np.arange(len(cells)) >= start
-    end = start
-    for index in _suspects(grid, start, kinds, after_gap):
-        if index < end or not _is_text(cells[index], kinds):
-            continue
-        first, end = index, index + 1
-        while first > start and _is_text(cells[first - 1], kinds):
-            first -= 1
-        while end < len(cells) and _is_text(cells[end], kinds):
-            end += 1
-        if first == start:
-            continue
-        text, apart = cells[first:end], after_gap[first:end].any()
+    kept = np.arange(len(key)) >= start
+    for first, end in _runs_of_text(grid, start, kinds, after_gap):
+        text, apart = grid.rows(first, end), after_gap[first:end].any()
         repeated = [tuple(row) in header for row in text]
-        if end == len(cells):
+        if end == len(key):
             if apart:
                 notices.append(f"ignored the text from row {grid.numbers[first]} on")
                 kept[first:] = False
             break
-        earlier = key[start:first]
-        goes_on = (key[end] == earlier[-1] or key[end] not in earlier) and (
-            "date" not in kinds or is_date(key[end])
-        )
-        is_long = len(set(earlier[:_SAMPLE_ROWS])) < len(earlier[:_SAMPLE_ROWS]) or "text" in kinds
-        if all(repeated) and (goes_on and "date" in kinds if apart else goes_on or is_long):
-            kept[first:end] = False
+        is_new = key[end] == key[first - 1] or key[end] not in key[start:first]
+        goes_on = is_new and (not dated or is_date(key[end]))
+        if all(repeated) and (goes_on and dated if apart else goes_on or is_long):
+            kept[first:end] = False  # as at the top of each page
             continue
-        names = [at for at in range(first, end) if len(set(filter(is_word, cells[at]))) > 1]
-        is_header = any(repeated) or bool(
-            names and (apart or len(text) > 1 or len(set(_under(text[-1], kinds, "number")) - {""}) > 1)
-        )
-        if is_header or (apart and "date" in kinds and not goes_on):
-            row = grid.numbers[max(names or [end - 1], key=lambda at: (len(set(cells[at])), at))]
-            notices.append(
-                f"read only the table that ends in row {grid.numbers[first - 1]}"
-                + (f"; pass --header-row {row} for the next one" if is_header else "; another one follows")
-            )
+        names = [len(set(filter(is_word, row))) for row in text]
+        names_values = len(set(_under(text[-1], kinds, "number")) - {""}) > 1
+        is_header = any(repeated) or (max(names) > 1 and (apart or len(text) > 1 or names_values))
+        if is_header or (apart and dated and not goes_on):
+            row = grid.numbers[end - 1 - int(np.argmax(names[::-1]))]
+            rest = f"pass --header-row {row} for the next one" if is_header else "another one follows"
+            notices.append(f"read only the table that ends in row {grid.numbers[first - 1]}; {rest}")
             kept[first:] = False
             break
     rows = np.flatnonzero(kept)
@@ -196,13 +181,24 @@ def find_end(grid: Grid, block: range, kinds: list[Kind], notices: list[str]) ->
     return rows
 
 
-def _suspects(grid: Grid, start: int, kinds: list[Kind], after_gap: Mask) -> list[int]:
-    """Return the few rows that may be titles or headers, without a look at every cell of a long file."""
-    body = grid.cells[start:]
-    numeric = [at for at, kind in enumerate(kinds) if kind == "number"]
-    if numeric:
-        probe = Column("", "number", body[:, min(numeric, key=lambda at: len(set(body[:_SAMPLE_ROWS, at])))])
-        suspect = probe.each(is_word) | (after_gap[start:] & ~probe.each(is_number))
+def _runs_of_text(grid: Grid, start: int, kinds: list[Kind], after_gap: Mask) -> Iterator[tuple[int, int]]:
+    """Yield the bounds of each run of titles or headers below the data. One column tells where to look."""
+    numeric = [column[start:] for column, kind in zip(grid.columns, kinds, strict=True) if kind == "number"]
+    probe = min(numeric, key=lambda cells: len(set(cells[:_SAMPLE_ROWS])), default=None)
+    if probe is None:
+        suspect = after_gap[start:] | (grid.columns[0][start:] == grid.columns[0][start - 1])
+    elif probe.dtype.kind == "U":
+        suspect = after_gap[start:] | (probe.astype("U1") > "9")
     else:
-        suspect = after_gap[start:] | (body[:, 0] == grid.cells[start - 1, 0])
-    return (np.flatnonzero(suspect) + start).tolist()
+        column = Column("", "number", probe)
+        suspect = column.each(is_word) | (after_gap[start:] & ~column.each(is_number))
+    end = start
+    for index in (np.flatnonzero(suspect) + start).tolist():
+        if index >= end and _is_text(grid.row(index), kinds):
+            first, end = index, index + 1
+            while first > start and _is_text(grid.row(first - 1), kinds):
+                first -= 1
+            while end < len(grid.numbers) and _is_text(grid.row(end), kinds):
+                end += 1
+            if first > start:
+                yield first, end

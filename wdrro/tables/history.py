@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
-from wdrro.tables import checks, periods
+from wdrro.tables import checks, joining, periods
 from wdrro.tables.columns import no_such_column
 from wdrro.tables.dates import as_timestamps
 from wdrro.tables.grid import read_grid
 from wdrro.tables.layout import find_layouts
 from wdrro.tables.options import ReadOptions
-from wdrro.tables.periods import Panel
+from wdrro.tables.panel import Panel
 from wdrro.tables.shape import Selection, guess_kind, read_panel
 from wdrro.tables.sources import Location, Source, blaming, read_sources
 from wdrro.tables.words import name_key
@@ -71,10 +71,12 @@ def read_files(locations: Sequence[Location], options: ReadOptions, max_demand: 
         with blaming(", ".join(source.name for source in sources[:3])):
             raise no_such_column(unknown[0], list(dict.fromkeys(selection.known)))
 
-    panels = [periods.in_periods(panel, options, notices) for panel in periods.stacked(panels, notices)]
+    panels = [
+        periods.in_periods(panel, options, notices) for panel in joining.stacked(panels, options, notices)
+    ]
     stems = Counter(source.stem for source in sources)
     labels = {source.name: source.stem if stems[source.stem] == 1 else source.name for source in sources}
-    panel = periods.joined(panels, labels, options, notices)
+    panel = joining.joined(panels, labels, options, notices)
     if options.kind == "demand":
         panel = periods.with_absent_periods(panel, options, notices)
         with blaming(panel.source):
@@ -90,6 +92,8 @@ def read_files(locations: Sequence[Location], options: ReadOptions, max_demand: 
 
 def _distinct(sources: list[Source]) -> list[Source]:
     """Number the sources that share a name, as open files may."""
+    if twice := [source.name for source, count in Counter(sources).items() if count > 1]:
+        raise InputError(f"{twice[0]} is named twice")
     counts = Counter(source.name for source in sources)
     return [
         replace(each, name=f"{each.name} {at}") if counts[each.name] > 1 else each

@@ -36,7 +36,7 @@ def read_keyed(
         grid = read_grid(source.content, options, notices)
         keys = {words.name_key(name) for name in required}
         named = (
-            at for at, row in enumerate(grid.cells[:50]) if keys & {words.name_key(as_text(c)) for c in row}
+            at for at, row in enumerate(grid.rows(0, 50)) if keys & {words.name_key(as_text(c)) for c in row}
         )
         layout = find_layout(grid, replace(options, header_row=int(grid.numbers[next(named, 0)])), notices)
         synonyms = [column for column in layout.columns if column.means(words.ITEM)]
@@ -52,7 +52,8 @@ def read_keyed(
             blank = unlimited | (column.each(is_blank) & (name not in required))
             numbers = rows.values(replace(column, cells=np.where(blank, "0", column.cells)))
             frame[name] = np.where(unlimited, np.inf, np.where(blank, np.nan, numbers))
-        rows.settle_faults("correct it")
+        faulty = frame.index[np.any([marked for marked, _ in rows.faults], axis=0)]
+        rows.settle_faults(f"correct the row of {quoted(faulty[0])}" if any(faulty[:1]) else "correct it")
         if frame.index.has_duplicates:
             raise InputError(f"the item {quoted(frame.index[frame.index.duplicated()][0])} has two rows")
         if unused := [c for c in layout.columns if c not in (key, *columns.values()) and c.kind != "empty"]:

@@ -10,11 +10,11 @@ import numpy as np
 from wdrro.model.arrays import IndexArray
 from wdrro.model.errors import InputError
 from wdrro.tables import words
-from wdrro.tables.columns import Column, Kind, kind_of, match_columns, names_of
+from wdrro.tables.columns import Column, Kind, kind_of, match_columns, names_of, split_names
 from wdrro.tables.dates import is_date
 from wdrro.tables.grid import Grid
 from wdrro.tables.header import are_units, find_end, find_header, header_block, period_positions, sample_kinds
-from wdrro.tables.numerals import Mask, as_text, is_number, quoted
+from wdrro.tables.numerals import Mask, as_text, is_number, is_word, quoted
 from wdrro.tables.options import ReadOptions, check_size
 from wdrro.tables.words import listed, listed_rows
 
@@ -57,7 +57,7 @@ def find_layout(grid: Grid, options: ReadOptions, notices: list[str]) -> Layout:
     if given and given not in grid.numbers:
         raise InputError(f"row {given} is empty, so --header-row cannot point to it")
     header = int(np.searchsorted(grid.numbers, given)) if given else None
-    kinds = sample_kinds(grid, 0 if header is None else min(header + 1, len(grid.cells) - 1))
+    kinds = sample_kinds(grid, 0 if header is None else min(header + 1, len(grid.numbers) - 1))
     if header is None and ("date" not in kinds or options.items_in_rows):
         header = _header_of_periods(grid, options)
     if header is None:
@@ -75,27 +75,30 @@ def find_layout(grid: Grid, options: ReadOptions, notices: list[str]) -> Layout:
     numbers = grid.numbers[rows]
     _report_unseen_rows(grid, grid.numbers[max(block.stop - 1, 0) : rows[-1] + 1], numbers, notices)
 
-    body = grid.cells[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] < len(rows) else grid.cells[rows]
+    span = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+    body = [column[span] for column in grid.columns]
     # In a text file, cells past the header's end mean that a delimiter has split a value.
-    width = int(grid.lengths[block or [0]].max()) if grid.delimiter else body.shape[1]
+    width = int(grid.lengths[block or [0]].max()) if grid.delimiter else len(body)
     columns = [
         Column(
             name or f"column {at + 1}",
-            kind_of(body[:, at], name),
-            body[:, at],
+            kind_of(body[at], name),
+            body[at],
             labels,
             unit,
             at in grid.hidden_columns,
         )
         for at, (name, labels, unit) in enumerate(_names(grid, header, block, kinds, notices)[:width])
     ]
-    return Layout(columns, numbers, (body[:, width:] != "").any(axis=1), grid.delimiter)
+    overfull = np.any([np.zeros(len(rows), dtype=bool), *(cells != "" for cells in body[width:])], axis=0)
+    return Layout(columns, numbers, overfull, grid.delimiter)
 
 
 def _header_of_periods(grid: Grid, options: ReadOptions) -> int | None:
     """Return a header of dates or numbers above rows of values. Elsewhere such a row counts as data."""
-    for index, (row, below) in enumerate(pairwise(grid.cells[:20])):
-        periods = period_positions(row, loosely=options.items_in_rows)
+    for index, (row, below) in enumerate(pairwise(grid.rows(0, 20))):
+        counts_from_one = "1 2 3 4 5" in " ".join(map(as_text, row)) and is_word(row[0])
+        periods = period_positions(row, loosely=options.items_in_rows or counts_from_one)
         if periods and any(map(is_number, below[periods])):
             return index
         if sum(map(is_number, row)) > max(2, len(row) / 2):
@@ -120,9 +123,14 @@ def _names(
     """Return each column's name, its label in each row of the header, and its unit."""
     if header is None:
         return [(None, (), "")] * len(kinds)
-    text = {at: [unicodedata.normalize("NFC", as_text(cell)) for cell in grid.cells[at]] for at in block}
-    numeric = [at for at, kind in enumerate(kinds) if kind == "number"]
-    unit_row = next((at for at in block if at > header and are_units(grid.cells[at], kinds)), None)
+    text = {at: [unicodedata.normalize("NFC", as_text(cell)) for cell in grid.row(at)] for at in block}
+    # An asset that starts late is empty in the first rows.
+    numeric = [
+        at
+        for at, kind in enumerate(kinds)
+        if kind == "number" or (kind == "empty" and text[block[-1]][at] + text[header][at])
+    ]
+    unit_row = next((at for at in block if at > header and are_units(grid.row(at), kinds)), None)
     units = [""] * len(kinds) if unit_row is None else text[unit_row]
     if unit_row is not None:
         named = listed(list(dict.fromkeys(units[at] for at in numeric if units[at])))
@@ -204,30 +212,35 @@ def _period_columns(layout: Layout, options: ReadOptions, notices: list[str]) ->
         if periods := possible or named:
             return periods
         raise InputError(f"found no periods for --items-in-rows among {names_of(columns)}")
-    chosen = any(match_columns(possible, part) for name in options.columns for part in name.split(","))
+    numeric = layout.of_kind("number")
+    chosen = any(match_columns(numeric, name) for name in split_names(options.columns, columns))
     timed = any(column.kind == "date" or column.means(words.TIME, "weekday") for column in columns)
-    if (
-        not possible
-        or chosen
-        or options.item_column == "none"
-        or (timed and not (clear and is_date(clear[0].name)))
-    ):
+    dated = bool(clear) and is_date(clear[0].name)
+    if chosen or options.item_column == "none" or (timed and not dated):
         return []
-    labels = [c for c in columns if c not in possible and (c.kind == "text" or c.means(words.ITEM))]
-    if clear and (labels or is_date(clear[0].name)):
+    labels = [c for c in columns if c not in possible and (c.means(words.ITEM) or _names_rows(c))]
+    # d1, d2 and so on may be products, unless another column names those.
+    spelled_out = bool(clear) and not re.fullmatch(r"\D[\W_]?\d+", clear[0].name)
+    if dated or (clear and any(spelled_out or column.means(words.ITEM) for column in labels)):
         notices.append(
-            f"read a row for each item, and the periods from {quoted(clear[0].name)} to "
-            f"{quoted(clear[-1].name)}"
+            f"took each row as an item, with the periods {quoted(clear[0].name)} to {quoted(clear[-1].name)}"
         )
         return clear
-    question = f"columns {quoted(possible[0].name)} and on may be periods; pass --items-in-rows if so"
-    if any(c.means(words.ITEM) for c in labels) or (
-        labels and len(possible) > max(len(layout.row_numbers), 5)
-    ):
-        raise InputError(f"{question}, or --item-column none if they are the items")
-    if labels or clear:
+    height = len(layout.row_numbers)
+    named = any(c.means(words.ITEM) and (possible or len(c.factors[1]) == height) for c in labels)
+    question = "each row may be an item and each column a period; pass --items-in-rows if so"
+    if (named and len(numeric) > 2) or (labels and len(possible) > max(height, 5)):
+        raise InputError(f"{question}, or --item-column none if the columns are the items")
+    if spelled_out or named or (labels and (possible or len(numeric) > height)):
         notices.append(question)
     return []
+
+
+def _names_rows(column: Column) -> bool:
+    """Tell whether a column of text has a name for each row, as opposed to remarks or numbered periods."""
+    cells = column.cells[:200]
+    distinct = column.kind == "text" and "" not in cells and len(set(cells)) > len(cells) / 2
+    return distinct and not period_positions(cells, loosely=True)
 
 
 def _stacked(layout: Layout, periods: list[Column], options: ReadOptions, notices: list[str]) -> Layout:

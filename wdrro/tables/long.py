@@ -10,11 +10,12 @@ from wdrro.model.errors import InputError
 from wdrro.tables import words
 from wdrro.tables.clock import Clock, settle_date_order
 from wdrro.tables.columns import Column, names_of
-from wdrro.tables.dates import oldest_first
+from wdrro.tables.dates import oldest_first, shown
 from wdrro.tables.numerals import Mask, is_blank, quoted
 from wdrro.tables.options import check_size
-from wdrro.tables.periods import Panel, framed, is_intraday, late_start, period_start
-from wdrro.tables.roles import find_price, find_quantity, period_codes
+from wdrro.tables.panel import Panel, framed, late_start
+from wdrro.tables.periods import period_start
+from wdrro.tables.roles import counted_periods, find_price, find_quantity, period_codes
 from wdrro.tables.rows import SKIP_ADVICE, Rows
 from wdrro.tables.totals import is_total
 from wdrro.tables.wide import blank_advice
@@ -32,16 +33,20 @@ class LongTable:
         self.groups, self.group_names = rows.labels(group) if group else (np.zeros_like(self.items), [""])
         slots = period_codes(rows, clock)
         self.slots = self._by_position() if slots is None else slots
-        pairs = len(
-            pd.unique(
-                ((self.slots * len(self.names) + self.items) * len(self.group_names) + self.groups)[rows.kept]
-            )
+        counts = None if self.clock else counted_periods(rows, self.slots)
+        self.counted = counts is not None
+        self.times = (
+            self.clock.times if self.clock else self.slots.astype(float) if counts is None else counts
         )
+        keys = np.sort(
+            ((self.slots * len(self.names) + self.items) * len(self.group_names) + self.groups)[rows.kept]
+        )
+        pairs = np.count_nonzero(np.diff(keys)) + 1
         # In a table each period has a row for most items, and only one. In a log a row is a sale.
-        self.has_repeats = pairs < rows.kept.sum()
-        filled = pairs / ((self.slots.max() + 1) * len(self.names))
-        intraday = self.clock is not None and is_intraday(self.clock.distinct)
-        self.is_log = self.demand and (pairs < 0.95 * rows.kept.sum() or (intraday and filled < 0.7))
+        self.has_repeats = pairs < len(keys)
+        sparse = pairs < 0.7 * (self.slots.max() + 1) * len(self.names)
+        moments = self.clock is not None and self.clock.is_intraday and (sparse or self.clock.is_irregular)
+        self.is_log = self.demand and (pairs < 0.95 * len(keys) or moments)
 
     def _by_position(self) -> IndexArray:
         kept = self.rows.kept
@@ -72,11 +77,9 @@ class LongTable:
             if chosen:
                 value: Column | None = chosen[0]
             elif self.demand:
-                value = find_quantity(rows, candidates, self.items, self.slots, self.is_log)
+                value = find_quantity(rows, candidates, self.items, self.times, self.is_log)
             else:
-                value = find_price(
-                    rows, candidates, self.items, self.clock.times if self.clock else self.slots.astype(float)
-                )
+                value = find_price(rows, candidates, self.items, self.times)
         except InputError as error:
             raise InputError(
                 error if "--column" in str(error) else f"{error}; pass --column NAME{wide}"
@@ -98,18 +101,19 @@ class LongTable:
         """Return the ``wanted`` items, or all if there are none."""
         rows, options = self.rows, self.options
         present = rows.kept.copy()  # a sale of another item shows that the shop was open
+        per_item = self.group is not None and not self.is_log and self._group_is_per_item()
         if wanted:
             rows.kept &= np.isin(self.items, [self.names.index(name) for name in wanted])
         values = rows.values(value) if value else np.ones(len(self.items))
         rows.settle_faults(*self._advice(value, values))
         clock = self.clock and settle_date_order(rows, self.clock)
-        times = clock.times if clock else self.slots.astype(float)
-        present = rows.kept | (present & ~rows.skipped & ~np.isnan(times) & self.demand)
+        times = clock.times if clock else self.times
+        present = rows.kept | (present & ~rows.skipped & ~np.isnan(times) & (self.demand and not per_item))
         period = None
         if clock and options.kind == "prices" and options.period:
             period = options.period
         elif clock and self.is_log:
-            period = "day" if is_intraday(clock.distinct) else None
+            period = "day" if self.clock and self.clock.is_intraday else None
         starts = period_start(np.nan_to_num(times), period) if period else times
 
         keys, steps = np.zeros(len(times), dtype=np.intp), np.unique(pd.unique(starts[present]))
@@ -126,10 +130,15 @@ class LongTable:
         frame = framed(
             table[used][:, columns], [self.names[at] for at in columns], moments[used], groups[used]
         )
+        if per_item and frame.isna().to_numpy().mean() > 0.2:
+            raise InputError(
+                f"the items of one period are in different groups of {quoted(str(options.by))}; "
+                "choose one item with --column NAME"
+            )
         if frame.empty:
             raise InputError("no period is left that has every item")
         return self._without_holes(
-            Panel(source, frame, bool(clock), bool(clock), period, self.is_log, skipped)
+            Panel(source, frame, bool(clock), bool(clock) or self.counted, period, self.is_log, skipped)
         )
 
     def _advice(self, value: Column | None, values: Array) -> tuple[str, str]:
@@ -140,10 +149,9 @@ class LongTable:
             return blank_advice(
                 values[item, None], blank[item, None]
             ), "; --missing zero would count a blank as no sale"
-        times = self.clock.times if self.clock else self.slots
-        firsts = pd.Series(times[~unread]).groupby(self.items[~unread]).min()
-        if self.clock and firsts.max() > firsts.min():
-            start = f"{quoted(self.names[firsts.idxmax()])} starts last, on {self.clock.shown(firsts.max())}"
+        firsts = pd.Series(self.times[~unread]).groupby(self.items[~unread]).min()
+        if self.clock and not self.demand and firsts.max() > firsts.min():
+            start = f"{quoted(self.names[firsts.idxmax()])} starts last, on {shown(firsts.max())}"
             return f"{start}; {SKIP_ADVICE}", f"; {start}"
         return SKIP_ADVICE, ""
 
@@ -202,12 +210,6 @@ class LongTable:
         holes: Mask = frame.isna().to_numpy()
         if not holes.any():
             return panel
-        if self.group and not self.is_log and holes.mean() > 0.2 and self._group_is_per_item():
-            raise InputError(
-                f"{quoted(self.group.name)} differs between the items of one period, so they cannot be "
-                "grouped "
-                "together; choose one item with --column NAME"
-            )
         first = f"{panel.place(*np.argwhere(holes)[0]).replace(', column ', ' for ', 1)}"
         start = late_start(holes, list(frame), panel.times, panel.dated)
         # A table that spells out its zeros means something else by leaving a row out.

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from wdrro.model.arrays import Array
 
 CellValue = str | float  # a workbook's numbers arrive as floats, and need no reading
-Cells = NDArray[np.object_]
+Cells = NDArray[Any]  # of objects, or of fixed-width text
 Mask = NDArray[np.bool_]
 
 UNCALCULATED = "=?"  # stands for a formula that has no saved value
@@ -95,6 +96,11 @@ def is_percent(cell: CellValue) -> bool:
     )
 
 
+def is_money(cell: CellValue) -> bool:
+    """Tell whether the cell has a currency sign."""
+    return isinstance(cell, str) and re.search(_CURRENCY, cell) is not None
+
+
 def is_blank(cell: CellValue) -> bool:
     """Tell whether the cell is empty, or holds a dash or a program's word for an empty cell."""
     return isinstance(cell, str) and cell.casefold() in _BLANK
@@ -102,7 +108,7 @@ def is_blank(cell: CellValue) -> bool:
 
 def is_word(cell: CellValue) -> bool:
     """Tell whether the cell holds something other than a number or a stand-in for one."""
-    return not is_missing(cell) and not is_number(cell) and cell != UNCALCULATED
+    return not is_number(cell) and not is_missing(cell) and cell != UNCALCULATED
 
 
 def is_missing(cell: CellValue) -> bool:

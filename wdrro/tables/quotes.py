@@ -59,7 +59,7 @@ def _groupings(columns: Sequence[Column]) -> Iterator[dict[str, list[Column]]]:
     """Yield ways to sort the columns by ticker."""
     mark = next((mark for mark in "_:/." if all(mark in column.name for column in columns)), " ")
     parts = [column.labels or column.name.split(mark) for column in columns]
-    by_part = [[part[at] for part in parts] for at in (0, -1)]
+    by_part = [[part[at] for part in parts] for at in (0, -1) if not columns[0].name.startswith("column ")]
     by_field = [[split_field(column.name)[1] for column in columns]]
     fields_known = any(split_field(column.name)[0] for column in columns) and not columns[0].labels
     for tickers in (*(by_field + by_part if fields_known else by_part + by_field), [""] * len(columns)):
@@ -142,8 +142,10 @@ def _bar(series: dict[Column, Array], has_volume: bool) -> list[Column]:
             if column not in (low, high)
             and np.mean((series[low] <= values) & (values <= series[high])) > 0.97
         ]
-        restless = np.var(np.diff(spread)) >= (0.5 if len(spread) >= 40 else 1) * np.var(spread)
-        convincing = restless and (len(spread) >= 40 or _close_before_open(inner, series))
+        restless = np.var(np.diff(spread)) >= np.clip(60 / len(spread), 0.5, 1) * np.var(spread)
+        convincing = (
+            restless and len(spread) >= 10 and (len(spread) >= 40 or _close_before_open(inner, series))
+        )
         if len(inner) >= 2 and (has_volume or (convincing and len(series) <= len(inner) + 4)):
             bars.append((spread.mean(), [low, high, *inner]))
     return min(bars, key=lambda bar: bar[0], default=(0, []))[1]

@@ -10,6 +10,7 @@ import pandas as pd
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
 from wdrro.tables import words
+from wdrro.tables.bulk import factorize
 from wdrro.tables.clock import Clock
 from wdrro.tables.columns import Column, names_of
 from wdrro.tables.dates import DAY, is_month_name
@@ -27,13 +28,13 @@ def find_item_column(
     """Return the column among ``free`` that names each row's item, or None if the table is wide."""
     height, demand = len(rows.numbers), rows.options.kind == "demand"
     slots = period_codes(rows, clock)
-    repeats = 0.0 if slots is None else 1 - len(pd.unique(slots)) / height
+    repeats = 0.0 if slots is None else 1 - (slots.max() + 1) / height
     is_log = demand and clock is not None and clock.is_irregular
     numeric = [column for column in (*free, *chosen) if column.kind == "number"]
 
     def recurs(column: Column) -> bool:
         if column.kind == "text":
-            return 1 < len(set(column.factors[1]) - {""}) < height
+            return (0 if is_log else 1) < len(set(column.factors[1]) - {""}) < height
         codes = (
             column.kind in ("number", "counter")
             and (repeats >= 0.2 or is_log)
@@ -45,17 +46,18 @@ def find_item_column(
         named.sort(key=lambda column: column.kind != "text")
         return _finest(named) if repeats or demand or slots is None else None
     others = (words.TIME, words.HOUR, words.REMARK, words.IDENTIFIER, words.FLAG)
-    labels = [c for c in free if c.kind == "text" and not c.means(*others) and recurs(c) and _names_things(c)]
+    labels = [c for c in free if c.kind == "text" and not c.means(*others) and _names_things(c) and recurs(c)]
     if slots is None:
         return next((c for c in labels if _repeats_with_counter(c, free)), None)
-    if (repeats < 0.2 and not is_log) or any(_is_hour(rows, column, slots) for column in numeric):
+    if not is_log and (repeats < 0.2 or any(_is_hour(rows, column, slots) for column in numeric)):
         return None
-    days = pd.factorize(clock.times // DAY)[0] if clock and clock.dated else slots
+    days = factorize(np.floor(clock.times / DAY))[0] if clock and clock.is_intraday else slots
     labels = [
         c for c in labels if not _determines(days, c.factors[0]) and not _determines(c.factors[0], days)
     ]
     groups = [c for c in free if c.means(words.GROUP) and recurs(c) and not _determines(days, c.factors[0])]
-    labels = [c for c in labels if c not in groups]
+    # A count of weeks that starts again repeats itself too, but not once for each value.
+    labels = [c for c in labels if c not in groups and ((clock and clock.dated) or _fill(slots, c) > 0.7)]
     if not labels and len(numeric) > 1:
         labels = [
             c
@@ -104,12 +106,13 @@ def _fill(slots: IndexArray, column: Column) -> float:
 
 def _names_things(column: Column) -> bool:
     """Tell a column of names from one of weekdays, months, answers or scattered remarks."""
-    texts = [as_text(cell) for cell in column.factors[1][:50]]
+    sample = column.cells[:_SAMPLE_ROWS]
+    texts = [as_text(cell) for cell in set(sample)]
     other = all(
         is_month_name(text) or re.fullmatch(rf"(?i){_WEEKDAYS}|[qh]\d|true|false|yes|no|[ap]m", text)
         for text in texts
     )
-    return not other and np.mean(column.cells[:_SAMPLE_ROWS] == "") < 0.1
+    return not other and np.mean(sample == "") < 0.1 and len(texts) < _SAMPLE_ROWS / 4
 
 
 def _repeats_with_counter(column: Column, free: list[Column]) -> bool:
@@ -123,18 +126,16 @@ def _repeats_with_counter(column: Column, free: list[Column]) -> bool:
 def _is_hour(rows: Rows, column: Column, slots: IndexArray) -> bool:
     values = _sample(rows, column)
     fits = _is_whole(values) and np.all((values >= 0) & (values <= 24)) and len(np.unique(values)) >= 6
-    return bool(fits and _fill(slots, column) > 0.9)
+    return bool(fits and (values.min() != 1 or values.max() == 24) and _fill(slots, column) > 0.9)
 
 
 def _is_code(rows: Rows, column: Column, slots: IndexArray, is_log: bool) -> bool:
-    """Tell whether a column of numbers names items: the same few large ones recur."""
+    """Tell whether a column of numbers names items: the same few recur."""
     values = _sample(rows, column)
-    if (
-        column.means(words.TIME, words.MONEY, words.QUANTITY)
-        or not _is_whole(values)
-        or not np.all(values >= 100)
-    ):
+    if column.means(words.TIME, words.HOUR, words.MONEY, words.QUANTITY) or not _is_whole(values):
         return False
+    if not np.all(values >= 100):  # small numbers must stand in each period exactly once
+        return not rows.options.columns and len(values) >= 8 and _fill(slots, column) == 1
     few = 1 < len(np.unique(values)) <= len(values) / 3 and not _counts_up(values)
     return few and (is_log or _fill(slots, column) > 0.5)
 
@@ -149,9 +150,14 @@ def _counts_up(values: Array) -> bool:
 
 
 def period_codes(rows: Rows, clock: Clock | None) -> IndexArray | None:
-    """Return a number for each row's period. Without dates, the numbers rise with time."""
+    """Return a number for each row's period, in a till log its day. Without dates they rise with time."""
     if clock and clock.dated:
-        return pd.factorize(clock.times, use_na_sentinel=False)[0]
+        times = (
+            np.floor(clock.times / DAY)
+            if rows.options.kind == "demand" and clock.is_irregular
+            else clock.times
+        )
+        return factorize(times)[0]
     layout = rows.layout
     keys = (
         layout.columns[1:2]
@@ -176,8 +182,17 @@ def period_codes(rows: Rows, clock: Clock | None) -> IndexArray | None:
     )
 
 
+def counted_periods(rows: Rows, slots: IndexArray) -> Array | None:
+    """Return each row's week, day or year, if one column counts them and does not start again."""
+    counters = [column for column in rows.layout.of_kind("counter") if column.means(words.TIME)]
+    if len(counters) != 1:
+        return None
+    counts = counters[0].glance(np.unique(slots, return_index=True)[1])
+    return counts[slots] if np.all(np.diff(counts) > 0) else None
+
+
 def find_quantity(
-    rows: Rows, candidates: Sequence[Column], items: IndexArray, slots: IndexArray, is_log: bool
+    rows: Rows, candidates: Sequence[Column], items: IndexArray, times: Array, is_log: bool
 ) -> Column | None:
     """Return the column that says how much was sold, or None if each row is one sale."""
     others = (words.MONEY, words.IDENTIFIER, words.ITEM, words.GROUP, words.CONDITION, words.HOUR)
@@ -188,7 +203,7 @@ def find_quantity(
     if not left:
         sample = np.flatnonzero(rows.kept)[:_SAMPLE_ROWS]
         values = {column: column.glance(sample) for column in unnamed}
-        items, slots = items[sample], pd.factorize(slots[sample])[0]
+        items, slots = items[sample], pd.factorize(times[sample])[0]
         left = [column for column in unnamed if _may_be_quantity(values[column], items, slots, is_log)]
         left = [
             c for c in left if not any(_is_amount(values[c], values[o], items) for o in left if o is not c)

@@ -9,7 +9,7 @@ import numpy as np
 
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
-from wdrro.tables.columns import Column, find_column, flag_value, match_columns
+from wdrro.tables.columns import Column, find_column, flag_value, split_names
 from wdrro.tables.layout import Layout
 from wdrro.tables.numerals import (
     UNCALCULATED,
@@ -18,6 +18,7 @@ from wdrro.tables.numerals import (
     as_text,
     is_ambiguous,
     is_blank,
+    is_money,
     is_number,
     is_percent,
     parse_number,
@@ -28,7 +29,11 @@ from wdrro.tables.numerals import (
 from wdrro.tables.options import ReadOptions
 from wdrro.tables.words import as_argument, listed_rows, name_words, only_if
 
+_NINES = re.compile(r"\D*(99+([.,]9*0*)?|0[.,]9999)\D*")
 SKIP_ADVICE = "correct it, or pass --skip-bad-rows to leave such rows out"
+AMOUNTS = (
+    "these are amounts, such as profits and losses, not returns or prices; divide each by the value invested"
+)
 
 
 class Rows:
@@ -142,7 +147,7 @@ class Rows:
                 column, other_mark, f"is not a number with {decimal!r} as the decimal mark (--decimal)"
             )
             self.fault(column, unread[codes], "is not a number")
-        is_code = self._missing_codes(distinct, numbers, codes)
+        is_code = self._missing_codes(distinct, numbers)
         self.fault(column, is_code[codes], "is a code for a missing value")
         numbers[is_code] = np.nan
         if column.hidden:
@@ -176,23 +181,18 @@ class Rows:
             )
         return "."
 
-    def _missing_codes(self, distinct: Cells, numbers: Array, codes: IndexArray) -> Mask:
-        """Mark the likes of -99.99 and 9999, where no other value comes near, and a price of 0 or -1."""
-        if self.options.kind is None:
-            return np.zeros(len(numbers), dtype=bool)
+    def _missing_codes(self, distinct: Cells, numbers: Array) -> Mask:
+        """Mark the likes of -99.99, and of 9999 where no other value comes near, and a price of 0 or -1."""
         sizes = np.abs(numbers)
         nines = _marked(
-            distinct,
-            (numbers <= -0.99) | (sizes >= 999),
-            lambda cell: re.fullmatch(r"\D*(99+([.,]9*0*)?|0[.,]9999)\D*", as_text(cell)),
+            distinct, (numbers <= -0.99) | (sizes >= 999), lambda cell: _NINES.fullmatch(as_text(cell))
         )
         usual = np.nanmax(sizes[~nines], initial=0)
-        is_code = nines & (sizes > np.where(numbers < 0, 1, 20) * usual) & ((numbers < 0) | (usual > 0))
-        if self.options.kind == "prices" and not (numbers[~is_code] < -1).any():
-            is_code |= nines & (numbers < 0)
-            filler = (numbers == 0) | (numbers == -1)
-            is_code |= filler & np.all(numbers[~filler & ~is_code & ~np.isnan(numbers)] > 0)
-        return is_code | (nines & (numbers < 0) & (self.options.kind in ("demand", "prices")) & (sizes > 99))
+        is_code = nines & np.where(numbers < 0, sizes > min(usual, 99), (sizes / 20 > usual) & (usual > 0))
+        if self.options.kind == "prices":
+            filler = (numbers == 0) | (numbers == -1) | (nines & (numbers < 0))
+            is_code |= filler & ~np.any(numbers[~filler] < 0)
+        return is_code & (self.options.kind is not None)
 
     def _as_fractions(self, column: Column, values: Array) -> Array:
         distinct = column.factors[1]
@@ -205,6 +205,8 @@ class Rows:
                 "lacks the percent sign that other cells of the column have",
             )
         if self.options.kind in ("returns", "percent"):
+            if np.any(values < 0) and (money := column.each(is_money)).any():
+                raise InputError(f"{self.place(column, int(money.argmax()))} has a currency sign; {AMOUNTS}")
             # Shown as 150%, a cell was meant as 1.5% and formatted by mistake.
             if signed and np.median(np.abs(np.nan_to_num(values))) <= 0.5:
                 self.in_percent.append(column)
@@ -219,8 +221,3 @@ def _marked(cells: Cells, among: Mask, test: Callable[..., object]) -> Mask:
     marks = among.copy()
     marks[among] = [bool(test(cell)) for cell in cells[among]]
     return marks
-
-
-def split_names(names: Sequence[str], columns: Sequence[Column]) -> list[str]:
-    """Return the names, with each list such as ``a,b`` taken apart unless a column is called so."""
-    return [part for name in names for part in ([name] if match_columns(columns, name) else name.split(","))]

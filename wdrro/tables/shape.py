@@ -7,15 +7,16 @@ import numpy as np
 from wdrro.model.errors import InputError
 from wdrro.tables import words
 from wdrro.tables.clock import Clock, filled_down, read_clock
-from wdrro.tables.columns import Column, find_column, match_columns, names_of
+from wdrro.tables.columns import Column, find_column, match_columns, names_of, split_names
 from wdrro.tables.layout import Layout
 from wdrro.tables.long import LongTable
 from wdrro.tables.numerals import is_number, is_percent, quoted
 from wdrro.tables.options import ReadOptions
-from wdrro.tables.periods import Panel, in_periods
+from wdrro.tables.panel import Panel
+from wdrro.tables.periods import in_periods
 from wdrro.tables.quotes import find_closes
 from wdrro.tables.roles import find_item_column
-from wdrro.tables.rows import Rows, split_names
+from wdrro.tables.rows import Rows
 from wdrro.tables.sources import Source
 from wdrro.tables.totals import labelled_totals
 from wdrro.tables.wide import choose_columns, read_wide

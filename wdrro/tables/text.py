@@ -9,13 +9,9 @@ from collections.abc import Iterator
 from itertools import islice
 
 import charset_normalizer
-import numpy as np
-import pandas as pd
 
-from wdrro.model.arrays import IndexArray
 from wdrro.model.errors import InputError
-from wdrro.tables.numerals import Cells, is_number
-from wdrro.tables.options import check_size
+from wdrro.tables.numerals import is_number
 
 # UTF-32 goes first, because its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = {
@@ -30,7 +26,6 @@ _CODE_PAGES = ["cp1252", "cp1251", "cp932", "gb18030", "cp1250", "cp1253", "cp94
 _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS = 200
 _SAMPLE_CHARACTERS = 2_000_000
-_BULK_ROWS = 2000
 
 
 def decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
@@ -44,7 +39,8 @@ def decode(content: bytes, encoding: str | None, notices: list[str]) -> str:
         raise InputError(f"the file is not valid {encoding}; pass --encoding NAME") from None
     if "\0" in text:
         raise InputError("the file holds binary data; save it as CSV, xlsx or Parquet")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _find_encoding(content: bytes, notices: list[str]) -> str:
@@ -118,40 +114,6 @@ def _is_one_column(lines: list[str]) -> bool:
         return False
     first = numeric.index(True)
     return first > 0 and len(next(csv.reader([lines[first - 1]]))) == 1
-
-
-def split_in_bulk(text: str, delimiter: str) -> tuple[Cells, IndexArray] | None:
-    """Return what ``split_rows`` would, as an array with the rows' lengths, or None if the text needs care.
-
-    pandas is several times faster, but cannot say in which row a quotation mark or a delimiter goes astray.
-    """
-    count = text.count("\n") + (not text.endswith("\n"))
-    if count <= _BULK_ROWS or not delimiter.isascii() or "```" in text:
-        return None
-    start = text[:_SAMPLE_CHARACTERS].split("\n", _BULK_ROWS)[:-1]
-    try:
-        first_lengths = [len(row) for row in csv.reader(start, delimiter=delimiter, skipinitialspace=True)]
-        if (width := max(first_lengths, default=0)) < 2:
-            return None
-        check_size(columns=width, cells=count * width)
-        frame = pd.read_csv(
-            io.BytesIO(text.encode()),
-            sep=delimiter,
-            header=None,
-            names=range(width),
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            low_memory=False,
-        )
-    except (csv.Error, pd.errors.ParserError, UnicodeError):
-        return None
-    if len(frame) != count:  # some cell spans lines
-        return None
-    lengths = np.full(count, width)
-    lengths[: len(first_lengths)] = np.maximum(first_lengths, 1)
-    return np.frompyfunc(str.strip, 1, 1)(frame.to_numpy()), lengths
 
 
 def split_rows(text: str, delimiter: str) -> Iterator[list[str]]:

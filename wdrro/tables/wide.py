@@ -11,7 +11,7 @@ from wdrro.tables import dates, words
 from wdrro.tables.clock import Clock, settle_date_order
 from wdrro.tables.columns import Column, names_of
 from wdrro.tables.numerals import Mask, as_text, is_blank, quoted
-from wdrro.tables.periods import Panel, framed, late_start
+from wdrro.tables.panel import Panel, framed, late_start
 from wdrro.tables.quotes import find_closes
 from wdrro.tables.rows import SKIP_ADVICE, Rows
 from wdrro.tables.totals import ends_in_sum, is_total

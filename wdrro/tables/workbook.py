@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
+from xml.etree import ElementTree
 
 from wdrro.model.errors import InputError
 from wdrro.tables import options
@@ -123,7 +124,8 @@ def _xlsx_rows(page: Any, archive: zipfile.ZipFile, sheet: Sheet) -> Rows:
             sheet.hidden_columns.update(range(number[b"min"] - 1, min(number[b"max"], options.MAX_COLUMNS)))
         elif b"r" in number:
             sheet.hidden_rows.add(number[b"r"])
-    uncalculated = _uncalculated(xml)
+    books = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+    uncalculated = _uncalculated(xml, any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in books))
     page.reset_dimensions()  # some programs record a wrong size
     for row in page.iter_rows():
         yield [
@@ -134,15 +136,18 @@ def _xlsx_rows(page: Any, archive: zipfile.ZipFile, sheet: Sheet) -> Rows:
         ]
 
 
-def _uncalculated(xml: bytes) -> set[str]:
-    """Return the formulas without a value. Libraries that cannot calculate save none, or 0 for every one."""
-    formulas = _FORMULA.findall(xml) if re.search(rb"[<:]f[ >/]", xml) else []
-    all_zero = all(value in (b"", b"0") for _, value in formulas)
+def _uncalculated(xml: bytes, asks_to_calculate: bool) -> set[str]:
+    """Return the formulas without a value. Libraries that cannot calculate save none, or 0 throughout."""
+    formulas = [
+        (place[1].decode(), place[2].decode(), value, re.search(rb" t=.str", attributes))
+        for attributes, value in (_FORMULA.findall(xml) if re.search(rb"[<:]f[ >/]", xml) else [])
+        if (place := re.search(rb" r=.(([A-Z]+)\d+)", attributes))
+    ]
+    calculated = {column for _, column, value, _ in formulas if value not in (b"", b"0")}
     return {
-        place[1].decode()
-        for attributes, value in formulas
-        if (all_zero if value else not re.search(rb" t=.str", attributes))
-        and (place := re.search(rb" r=.(\w+)", attributes))
+        place
+        for place, column, value, is_text in formulas
+        if (asks_to_calculate and column not in calculated if value else not is_text)
     }
 
 
@@ -174,9 +179,10 @@ def _xls_sheets(content: bytes) -> list[Sheet]:
 
 def _ods_sheets(archive: zipfile.ZipFile) -> list[Sheet]:
     # The libraries for ods drop percent formats and hidden rows, and expand repeated cells without a limit.
-    from defusedxml.ElementTree import fromstring
-
-    root = fromstring(archive.read("content.xml"))
+    xml = archive.read("content.xml").decode()
+    if "<!DOCTYPE" in xml:  # no spreadsheet writes one, and its entities could expand past any limit
+        raise InputError("the workbook declares a document type; save it again from a spreadsheet")
+    root = ElementTree.fromstring(xml)
     invisible = {
         style.get("{urn:oasis:names:tc:opendocument:xmlns:style:1.0}name")
         for style in root.iterfind("{*}automatic-styles/*")

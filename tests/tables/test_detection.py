@@ -1,0 +1,285 @@
+"""What the reader assumes, what it asks, and that each flag it names leads to the right answer."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+EXPORTS = Path(__file__).parents[1] / "fixtures" / "exports"
+WIDE, LONG, TILL, PRICES, LONG_PRICES, YAHOO = (
+    pd.read_csv(EXPORTS / f"{name}.csv")
+    for name in ("twin_demand", "long_demand", "till_log", "twin_prices3", "long_prices", "ohlcv_yahoo")
+)
+ACROSS = WIDE.set_index("date").T.rename_axis("item").reset_index()
+DEMAND = WIDE.drop(columns="date").to_dict("list")
+RETURNS = PRICES.set_index("Date").pct_change().dropna().round(4).reset_index()
+RANDOM = np.random.default_rng(0)
+HOURLY = pd.DataFrame(
+    {"when": pd.date_range("2025-01-01", periods=72, freq="h"), "bun": RANDOM.poisson(5, 72)}
+)
+SKY = RANDOM.choice(["sun", "rain"], 72)
+
+
+def items(history):
+    return dict(zip(history.names, history.values.T.tolist(), strict=True))
+
+
+def notices(history):
+    return "\n".join(history.notices)
+
+
+def unnamed(frame):
+    return frame.set_axis(list("abcefgh")[: frame.shape[1]], axis=1)
+
+
+def csv(*frames):
+    return "".join(part if isinstance(part, str) else part.to_csv(index=False) for part in frames)
+
+
+UNIT_PRICES = LONG.sku.map({"bun": 1.4, "tart": 3, "torte": 20})
+CLEAR = {
+    "prices and revenue beside the quantity": unnamed(
+        LONG.assign(p=UNIT_PRICES, r=UNIT_PRICES * LONG.quantity)
+    ),
+    "a category beside the item": unnamed(LONG.assign(kind=LONG.sku.str[0])),
+    "no rows for zeros": LONG[LONG.quantity > 0],
+    "numbered weeks": LONG.assign(date=np.arange(42) // 3 + 1).rename(columns={"date": "week"})[::-1],
+    "no periods": LONG[["sku", "quantity"]],
+    "each date once": LONG.assign(date=LONG.date.where(LONG.sku == "bun")),
+    "subtotals": pd.concat([LONG, LONG.groupby("date", as_index=False).quantity.sum().assign(sku="Total")]),
+    "a total below a log": csv(TILL, "Total,,454\n"),
+    "a refund": csv(TILL, "2025-05-18 20:00,Bun,2\n2025-05-18 20:07,bun ,-2\n"),
+    "years across, newest first": ACROSS.set_axis(["x", *range(2001, 2015)], axis=1).iloc[
+        :, [0, *range(14, 0, -1)]
+    ],
+    "totals across": pd.concat([ACROSS, ACROSS.iloc[:, 1:].sum().to_frame().T.assign(item="Sum")]).assign(
+        Total=9
+    ),
+    "a header on each page": csv(WIDE[:5], WIDE[5:]),
+    "a second table without a gap": csv(WIDE, WIDE.assign(bun=1)),
+    "a narrower second table": csv(WIDE, "\nitem,cost\nbun,3\ntart,4\n"),
+    "a longer and wider second table": csv(WIDE, "\nLater\n", pd.concat([WIDE.assign(x=1, y=2)] * 3)),
+    "a table beside it": pd.concat([WIDE, pd.DataFrame({"": None, "item": ["bun"], "cost": 3})], axis=1),
+    "a footnote": csv(WIDE, "\nPrinted by the till\n"),
+    "units": csv(WIDE).replace("\n", "\nyyyy-mm-dd,pcs,kg,[cakes]\n", 1),
+    "a file for each week": {"second": WIDE[7:], "first": WIDE[:7]},
+    "files that overlap": {"first": WIDE[:9], "second": WIDE[7:]},
+    "a file for each item": {name: unnamed(WIDE[["date", name]]) for name in DEMAND},
+}
+
+
+@pytest.mark.parametrize("case", CLEAR)
+@pytest.mark.parametrize("skip_bad_rows", [False, True])
+def test_a_clear_layout_is_read(read, case, skip_bad_rows):
+    history = read(CLEAR[case], skip_bad_rows=skip_bad_rows)
+    assert items(history) == DEMAND
+    assert history.notices or case == "a file for each item"
+
+
+@pytest.mark.parametrize(
+    ("content", "flag", "options"),
+    [
+        (
+            unnamed(TILL.assign(paid=RANDOM.choice(["cash", "card"], len(TILL)))),
+            "--item-column",
+            {"item_column": "b"},
+        ),
+        (unnamed(LONG.assign(stock=RANDOM.integers(9, size=42))), "--column", {"columns": ("c",)}),
+        (LONG.drop(5), "--missing zero", {"missing": "zero"}),
+        (LONG.assign(quantity=LONG.quantity.where(LONG.quantity > 0)), "--missing zero", {"missing": "zero"}),
+        (
+            ACROSS.set_axis(["x", *(f"viikko {n}" for n in range(14))], axis=1),
+            "--items-in-rows",
+            {"items_in_rows": True},
+        ),
+        (ACROSS.set_axis(["x", *range(1, 15)], axis=1), "--items-in-rows", {"items_in_rows": True}),
+        (csv(TILL, "2025-05-06 20:00,torte,-1\n"), "--skip-bad-rows", {"skip_bad_rows": True}),
+        (
+            pd.concat([WIDE.assign(x="n"), (WIDE * 0).assign(date=WIDE.date, x="s")]),
+            "--item-column none",
+            {"item_column": "none", "period": "day"},
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) and value.startswith("--") else "",
+)
+def test_an_unclear_layout_names_the_flag_that_settles_it(read, refusal, content, flag, options):
+    refusal(flag, content)
+    assert items(read(content, **options)) == DEMAND
+
+
+@pytest.mark.parametrize("codes", [(1, 2, 3), (4711, 4712, 5000)])
+def test_items_may_be_numbers(read, codes):
+    history = read(unnamed(LONG.assign(sku=LONG.sku.map(dict(zip(DEMAND, codes, strict=True))))))
+    assert items(history) == dict(zip(map(str, codes), DEMAND.values(), strict=True))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        HOURLY.assign(sky=SKY),
+        HOURLY.assign(sky=SKY, when=HOURLY.when.dt.date, klo=HOURLY.when.dt.strftime("%H:%M")),
+        HOURLY.assign(sky=SKY, when=HOURLY.when.dt.date, tunti=HOURLY.when.dt.hour),
+        HOURLY.assign(when=HOURLY.when + pd.to_timedelta(RANDOM.integers(180, size=72), "s")),
+        HOURLY[HOURLY.when.dt.hour.isin([8, 12, 13, 19])],
+        HOURLY.assign(sky=SKY, week=np.arange(72) % 52 + 1).drop(columns="when"),
+        HOURLY.assign(when=[f"obs {n}" for n in range(72)], **{f"d{n}": 3 for n in range(1, 9)}),
+    ],
+)
+def test_a_plain_table_keeps_a_period_for_each_row(read, table):
+    assert items(read(table))["bun"] == table.bun.tolist()
+
+
+def test_hours_are_summed_only_on_request(read):
+    long = pd.concat([HOURLY.assign(x="a"), HOURLY.assign(x="b")])
+    assert items(read(long))["b"] == HOURLY.bun.tolist()
+    assert items(read(long, period="day"))["b"] == HOURLY.bun.to_numpy().reshape(3, 24).sum(axis=1).tolist()
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "last", "absent"),
+    [
+        ("2024-01", "2024-02", "2024-05", 2),
+        ("2024-01-31", "2024-02-29", "2024-04-30", 1),
+        ("2024-01-01", "2024-01-08", "2024-01-29", 2),
+        ("01.03.24", "02.03.24", "04.03.24", 1),
+        ("1", "2", "6", 3),
+    ],
+)
+def test_absent_periods_have_the_length_of_the_others(read, first, second, last, absent):
+    content = f"period,x\n{first},5\n{second},6\n{last},7\n"
+    assert f"no row for {absent} period" in notices(read(content))
+    assert items(read(content, missing="zero")) == {"x": [5, 6, *[0] * absent, 7]}
+
+
+def test_a_calendar_needs_the_order_of_day_and_month(read, refusal):
+    content = "date,x\n01/03/2024,1\n02/03/2024,2\n04/03/2024,3\n"
+    assert items(read(content)) == {"x": [1, 2, 3]}
+    for options in ({"missing": "zero"}, {"period": "week"}, {"by": "weekday"}):
+        refusal("--date-order", content, **options)
+    assert items(read(content, period="month", date_order="dmy")) == {"x": [6]}
+
+
+@pytest.mark.parametrize("table", [WIDE, LONG])
+def test_a_closed_day_does_not_come_back_as_a_zero(read, table):
+    history = read(table.assign(closed=table.date == "2025-05-08"), skip_if="closed", missing="zero")
+    assert items(history)["bun"] == DEMAND["bun"][:3] + DEMAND["bun"][4:]
+
+
+def test_a_skipped_cell_of_a_long_table_is_not_taken_as_zero(read):
+    history = read(csv(LONG).replace("05-05,tart,3", "05-05,tart,x"), skip_bad_rows=True)
+    assert items(history) == {name: values[1:] for name, values in DEMAND.items()}
+
+
+def test_periods_of_returns_compound_and_partial_ones_are_named(read):
+    weekly = read(RETURNS, "returns", period="week")
+    assert weekly.values[1, 0] == pytest.approx(np.prod(1 + RETURNS.KELP[4:9]) - 1)
+    assert "2 weeks (2025-03-03, 2025-03-24) with fewer days" in notices(weekly)
+
+
+def test_a_group_of_each_item_needs_one_item(read, refusal):
+    table = LONG.assign(promo=np.arange(42) % 2)
+    refusal("choose one item with --column", table, by="promo")
+    history = read(table, by="promo", columns=("bun",))
+    assert (items(history), list(history.groups)) == ({"bun": DEMAND["bun"]}, ["0", "1"] * 7)
+
+
+@pytest.mark.parametrize(
+    ("content", "close"),
+    [
+        (unnamed(YAHOO), "Adj Close"),
+        (YAHOO.to_csv(index=False, header=False), "Adj Close"),
+        (unnamed(YAHOO[["Close", "Low", "Date", "High", "Open"]]), "Close"),
+        (YAHOO.drop(columns="Adj Close").rename(columns={"Close": "Price"}), "Close"),
+        (YAHOO[["Date", "Close", "Volume"]], "Close"),
+    ],
+    ids=range(5),
+)
+def test_the_close_is_found_among_quotes(read, content, close):
+    assert read(content, "prices").values[:, 0].tolist() == YAHOO[close].tolist()
+
+
+def test_quotes_that_do_not_show_their_close_are_refused(refusal):
+    refusal("--column", unnamed(YAHOO[["Date", "Close", "Volume"]]), "prices")
+    bars = YAHOO.drop(columns="Adj Close").assign(Open=(YAHOO.Close + 0.01).clip(upper=YAHOO.High))
+    refusal("--column", unnamed(bars), "prices")
+
+
+def test_assets_at_similar_prices_are_no_quotes(read):
+    for seed in range(30):
+        steps = np.random.default_rng(seed).normal(0, 0.01, (15 + 4 * seed, 5))
+        table = pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), columns=["LOW", "OPEN", "a", "b", "c"])
+        assert read(table.round(2), "prices").names == tuple(table)
+
+
+def test_a_ticker_that_starts_late_is_named_in_each_layout(read, refusal):
+    late, cause = PRICES.assign(REED=PRICES.REED[2:]), "'REED' starts last, on 2025-03-05"
+    for content in (late, LONG_PRICES.drop([2, 5]), late.melt("Date")):
+        refusal(cause, content, "prices")
+        assert (
+            read(content, "prices", skip_bad_rows=True).values.tolist() == PRICES.iloc[2:, 1:].values.tolist()
+        )
+    assert cause in notices(
+        read({name: late[["Date", name]].dropna() for name in ("KELP", "REED")}, "prices")
+    )
+
+
+def test_a_ticker_may_start_after_the_rows_that_show_the_header(read):
+    days = pd.date_range("2020-01-01", periods=300, name="Date")
+    quotes = pd.DataFrame({"Close": 50 + np.arange(300) / 8, "Volume": 900.0}, days)
+    table = pd.concat({"A": quotes, "B": quotes[250:]}, axis=1).swaplevel(axis=1)
+    history = read(table.to_csv(), "prices", skip_bad_rows=True)
+    assert items(history) == dict.fromkeys("AB", quotes.Close[250:].tolist())
+
+
+def test_tables_side_by_side_keep_their_own_dates(read):
+    table = pd.concat([PRICES[["Date", "KELP"]], PRICES[["Date", "MOSS"]][2:].reset_index(drop=True)], axis=1)
+    assert read(table, "prices").names == ("KELP",)
+    assert (
+        read(table, "prices", columns=("KELP,MOSS",)).values.tolist() == PRICES.iloc[2:, 1:3].values.tolist()
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "kind", "value"),
+    [(WIDE, "demand", -999), (WIDE, "demand", 9999), (PRICES, "prices", 0), (RETURNS, "returns", -99)],
+)
+def test_codes_are_missing_values(read, refusal, table, kind, value):
+    table = table.copy()
+    table.iloc[3, 1] = value
+    refusal("is a code for a missing value", table, kind)
+    assert len(read(table, kind, skip_bad_rows=True).values) == len(table) - 1
+
+
+@pytest.mark.parametrize(
+    ("table", "kind", "factor"),
+    [(WIDE, "demand", 100), (RETURNS, "returns", 100), (PRICES, "prices", 100), (PRICES, "prices", 0.5)],
+)
+@pytest.mark.parametrize("rows", [slice(3, 4), slice(11, None)])
+def test_a_jump_gets_a_notice(read, table, kind, factor, rows):
+    assert read(table, kind).notices == ()
+    table = table.copy()
+    table.iloc[rows, 2] *= factor
+    assert "jump" in notices(read(table, kind))
+
+
+@pytest.mark.parametrize(
+    ("content", "kind", "cause"),
+    [
+        (PRICES.assign(change=PRICES.KELP.pct_change().fillna(0)), "prices", "of one kind with --column"),
+        (PRICES.assign(change=PRICES.KELP.pct_change().fillna(0)), "returns", "of one kind with --column"),
+        (RETURNS.set_index("Date") + 1, "returns", "subtract 1"),
+        (PRICES, "percent", "pass --prices in place of --percent"),
+        ("a\n$3.5\n-$0.2\n", "percent", "these are amounts"),
+    ],
+    ids=range(5),
+)
+def test_advice_on_the_form_does_not_go_round_in_a_circle(refusal, content, kind, cause):
+    refusal(cause, content, kind)
+
+
+@pytest.mark.parametrize("kind", ["returns", "percent"])
+@pytest.mark.parametrize("rows", ["2025-01-01,0.2%\n2025-01-02,-0.4%", ",%\n2025-01-01,0.2\n2025-01-02,-0.4"])
+def test_percent_is_divided_once(read, rows, kind):
+    assert items(read(f"date,a\n{rows}", kind)) == {"a": [0.002, -0.004]}
+    assert "omit --percent" in notices(read(RETURNS, "percent"))
