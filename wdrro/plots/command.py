@@ -1,1 +1,0 @@
-from wdrro.cli.plot import main  # noqa: F401

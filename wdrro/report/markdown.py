@@ -1,1 +1,0 @@
-from wdrro.plots.markdown import markdown_table  # noqa: F401
