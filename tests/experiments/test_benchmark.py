@@ -1,88 +1,185 @@
 import mmap
-import multiprocessing
 import sys
+import time
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from wdrro.experiments.benchmark import instances, matches, rows
+import wdrro
+from wdrro.experiments.benchmark import instances, rows, sides
+from wdrro.experiments.benchmark.baselines import released
 from wdrro.experiments.benchmark.baselines.programs import BaselineFailed, plain_relaxation
+from wdrro.experiments.benchmark.comparisons import COMPARISONS, Comparison
 from wdrro.experiments.benchmark.config import Config
 from wdrro.experiments.benchmark.curves import Curve
-from wdrro.experiments.benchmark.jobs import JOBS
+from wdrro.experiments.benchmark.matches import Match, release, solvers
 from wdrro.experiments.benchmark.measure import measure
-from wdrro.experiments.store import Results
+from wdrro.experiments.benchmark.sides import Limits, Side
+from wdrro.experiments.benchmark.targets import Target, verdict_line
+from wdrro.experiments.runner.settings import plan
+from wdrro.experiments.store import Results, load_results
 from wdrro.plots.benchmark import draw
+from wdrro.plots.inclusion import include_table, with_table
+from wdrro.solvers.core.worker import Worker
 
-TOY = Config([], 0.005, 1, 0.0, 60.0, [], [5], 1.0)
+ROOT = Path(__file__).parents[2]
+TOY = Config([], 0.005, 1, 0.0, 60.0, 60.0, [], [5], 1.0)
+LIMITS = Limits(1, 0.0, 60.0, 60.0)
+# One row of each kind; the others differ in a number.
+KINDS = [
+    *("newsvendor_p1", "newsvendor_large_p2", "newsvendor_dro", "regressor", "till_log"),
+    *("two_item_scip_tightened", pytest.param("two_item_gurobi", marks=pytest.mark.gurobi)),
+    *("two_item_polyhedron", "two_item_relaxation", "items_7", "items_1000", "one_asset_growth"),
+    *("cvar_dro", "local_cover_alone"),
+]
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.gurobi] if "gurobi" in name else []) for name in JOBS]
-)
+def spoiled(answer):
+    if not isinstance(answer, wdrro.Result):
+        return answer + 1
+    return replace(answer, value=answer.value + 50, upper_bound=answer.lower_bound / 100, status="bounded")
+
+
+def row_of(monkeypatch, ours, theirs, target=None):
+    match = Match(ours, theirs, lambda *answers: True)
+    monkeypatch.setitem(
+        COMPARISONS, "mock", Comparison("ours", "theirs", (), lambda *_: match, target or Target())
+    )
+    return rows.compare(TOY, "mock")
+
+
+@pytest.mark.parametrize("name", KINDS)
 def test_both_sides_agree_and_a_wrong_answer_is_noticed(name):
-    job = JOBS[name]
-    if job.package:
-        pytest.importorskip(job.package)
-    match = job.build([3, 4], 60.0)
-    ours, theirs = match.ours(), match.theirs()
-    assert match.agree(ours, theirs)
-    if "large" in name or "growth" in name:  # another instance, or no answer, on the other side
-        wrong = replace(ours, status="bounded")
-    else:
-        wrong = replace(ours, value=ours.value + 50, lower_bound=ours.lower_bound + 50)
-    assert not match.agree(wrong, theirs)
+    comparison = COMPARISONS[name]
+    if comparison.package:
+        pytest.importorskip(comparison.package)
+    largest = {"regressor": 50, "till_log": 500}.get(name, 3)
+    match = comparison.build([min(size, largest) for size in comparison.sizes], LIMITS)
+    ours, theirs = match.ours.call(), match.theirs.call()
+    assert rows.answers_agree(match, ours, theirs)
+    assert not rows.answers_agree(match, spoiled(ours), theirs)
+
+
+def test_the_full_run_has_every_row():
+    assert plan(["experiment=benchmark"])[0].config.jobs == list(COMPARISONS)
 
 
 def test_the_plain_relaxation_meets_its_reference_values():
-    for instance, value in (instances.capped_newsvendor(300), 9.9773), (instances.two_items(100), 30.301):
-        assert plain_relaxation(instance.problem, instance.ball()).value == pytest.approx(value, rel=3e-5)
+    for workload, value in (instances.capped_newsvendor(300), 9.9773), (instances.two_items(100), 30.301):
+        assert plain_relaxation(workload.problem, workload.ball()).value == pytest.approx(value, rel=3e-5)
 
 
 @pytest.mark.parametrize(
-    ("speedup", "memory_ratio", "agree", "capped", "verdict"),
+    ("figures", "cut_short", "verdict"),
     [
-        (0.1, 9, True, False, "met"),
-        (0.1, 9, True, True, "met"),
-        (0.01, 9, True, False, "missed"),
-        (0.01, 9, True, True, "undecided"),
-        (0.1, 11, True, False, "missed"),
-        (0.1, np.nan, True, False, "undecided"),
-        (0.1, 9, False, False, "answers differ"),
+        ({}, False, "met"),
+        ({"capped": True}, True, "met"),
+        ({"speedup": 0.01}, True, "missed"),
+        ({"speedup": 0.01, "capped": True}, False, "undecided"),
+        ({"speedup": 0.01, "capped": True, "memory_ratio": 11}, False, "missed"),
+        ({"memory_ratio": np.nan}, False, "undecided"),
+        ({"width": 0.03}, False, "missed"),
+        ({"width": 0.03}, True, "undecided"),
+        ({"width_ratio": 0.6}, False, "missed"),
     ],
 )
-def test_verdicts(speedup, memory_ratio, agree, capped, verdict):
-    assert rows.verdict(JOBS["newsvendor_large_p2"], speedup, memory_ratio, agree, capped) == verdict
+def test_verdicts(figures, cut_short, verdict):
+    row = {"speedup": 0.1, "memory_ratio": 9, "width": 0.01, "width_ratio": 0.4} | figures
+    assert Target(0.05, 10, 0.02, 0.5).verdict(row, cut_short) == verdict
+    assert Target().verdict(row) == "no target"
 
 
-def test_a_missing_peer_gives_a_skipped_row(monkeypatch, smoke_results):
+def test_a_missing_peer_gives_a_skipped_row(monkeypatch):
     monkeypatch.setitem(sys.modules, "rsome", None)
-    results = smoke_results(
-        "benchmark", "experiment.jobs=[newsvendor_dro,newsvendor_p1]", "experiment.curves=[]"
-    )
-    table = results["comparisons"].set_index("job")
-    assert table.loc["newsvendor_dro", "verdict"] == "skipped"
-    assert table.loc["newsvendor_p1", "verdict"] in ("met", "missed")
-    assert "skipped (rsome is not installed)" in draw(results)["extra_benchmark.md"]
+    assert rows.compare(TOY, "newsvendor_dro")["note"] == "rsome is not installed"
 
-    tables = {**results.tables, "comparisons": table.assign(speedup=1234.0, capped=True).iloc[1:]}
-    assert "| over 1,230x faster | 20x faster |" in draw(Results(tables))["extra_benchmark.md"]
+
+def test_the_table_has_measurements_and_the_run_prints_targets(smoke_results):
+    results = smoke_results("benchmark", "experiment.jobs=[newsvendor_p1]", "experiment.curves=[]")
+    row = results["comparisons"].assign(speedup=1234.0, capped=True, verdict="met")
+    assert verdict_line(row.iloc[0]).split(maxsplit=2)[1:] == ["met", "speedup 1.23e+03 (target >= 20)"]
+    wide = row.assign(target_width=0.1, width=0.0234, baseline_width=0.32)
+    alone = wide.assign(baseline_seconds=np.nan, baseline_width=np.nan, note="ran alone")
+    skipped = row.assign(verdict="skipped", note="rsome is not installed")
+    tables = {**results.tables, "comparisons": pd.concat([row, wide, alone, skipped])}
+    table = draw(Results(tables))["extra_benchmark.md"]
+    for cell in (
+        "over 1,230x faster",
+        "2.3%; its 32%",
+        "2.3%",
+        "ran alone",
+        "skipped (rsome is not installed)",
+    ):
+        assert f"| {cell} |" in table
+    assert "met" not in table and "target" not in table
+
+
+def test_the_manual_shows_the_stored_results(tmp_path):
+    page = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
+    table = draw(load_results(ROOT / "results" / "benchmark"))["extra_benchmark.md"]
+    assert table in page, "run: python scripts/plot.py experiment=benchmark"
+    (tmp_path / "docs").mkdir()
+    (tmp_path / "docs" / "other.md").write_bytes(b"caf\xe9")
+    (stale := tmp_path / "docs" / "stale.md").write_text(
+        with_table(page, "extra_benchmark.md", "old"), "utf-8"
+    )
+    assert include_table(tmp_path, "extra_benchmark.md", table) == [stale]
+    assert stale.read_text(encoding="utf-8") == page
+
+
+def test_rows_share_a_side_with_a_key(monkeypatch):
+    calls = []
+    shared = Side(lambda: calls.append(1) or np.zeros(1), key=object())
+    first = row_of(monkeypatch, Side(partial(np.ones, 2)), shared)
+    count, second = len(calls), row_of(monkeypatch, Side(partial(np.ones, 3)), shared)
+    assert (len(calls), second["baseline_seconds"]) == (count, first["baseline_seconds"])
+
+
+def test_a_failed_solve_costs_only_its_row(monkeypatch):
+    row = row_of(monkeypatch, Side(partial(wdrro.solve, None, None)), None)
+    assert (row["verdict"], row["note"].split(":")[0]) == ("failed", "InputError")
 
 
 def test_a_baseline_at_its_time_limit_is_marked_capped():
     pytest.importorskip("pyscipopt")
-    match = matches.regret_beside_global_solver(instances.two_items(20), "scip", False, 1e-4, 0.01)
-    assert match.theirs().capped
+    match = solvers.regret_beside_global_solver(instances.two_items(20), "scip", False, 1e-4, 0.01)
+    assert match.theirs.call().capped
 
 
-def test_the_hard_cap_ends_the_row_and_its_process(monkeypatch):
-    pytest.importorskip("pyscipopt")
-    monkeypatch.setattr(rows, "_GRACE_SECONDS", 0.0)
-    before = set(multiprocessing.active_children())
-    row = rows.compare(replace(TOY, baseline_time_limit=0.01), "two_item_scip")
+def test_a_baseline_that_overruns_is_stopped(monkeypatch):
+    monkeypatch.setattr(sides, "_GRACE_SECONDS", 0.0)
+    theirs = Side(partial(time.sleep, 3600), worker=Worker(), time_limit=0.01)
+    row = row_of(monkeypatch, Side(partial(np.ones, 2)), theirs, Target(speedup=1))
     assert (row["verdict"], row["capped"]) == ("undecided", True)
-    assert set(multiprocessing.active_children()) <= before
+
+
+def test_the_first_release_runs_in_its_own_process(tmp_path, monkeypatch):
+    if not released.unpack(tmp_path):
+        pytest.skip("the git history is missing")
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # compiling takes longer than this solve
+    worker = Worker([str(tmp_path)])
+    monkeypatch.setattr(release, "_released_worker", lambda: worker)
+    match = release.default_beside_release((replace(instances.ten_assets(2, 1), radius=0.05),))
+    try:
+        ours, theirs = match.ours.call(), match.theirs.measure(LIMITS).outcome
+        assert worker.call(partial(eval, "__import__('wdrro').__file__"), 60).startswith(str(tmp_path))
+    finally:
+        worker.close()
+    assert rows.answers_agree(match, ours, theirs)
+    assert not rows.answers_agree(match, (spoiled(ours[0]),), theirs)
+
+
+def test_without_the_history_our_side_runs_alone_and_a_cap_decides_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(released, "COMMIT", 40 * "0")
+    assert not released.unpack(tmp_path)
+    monkeypatch.setattr(release, "_released_worker", lambda: None)
+    row = rows.compare(replace(TOY, long_row_seconds=1e-9), "ten_assets_exact")
+    assert row["verdict"] == "undecided" and row["width"] > 0.02
+    assert "our side ran alone; stopped at" in row["note"]
 
 
 def test_the_peak_is_that_of_the_call_alone():
@@ -102,8 +199,8 @@ def test_the_peak_includes_memory_that_python_does_not_trace():
 
 
 def test_a_curve_ends_with_an_empty_time_where_its_baseline_fails():
-    def run(instance):
-        if len(instance.samples) > 5:
+    def run(workload):
+        if len(workload.samples) > 5:
             raise BaselineFailed
 
     times = Curve("newsvendor", "plain relaxation", instances.newsvendor, run).times([5, 20, 50], 1, 100)

@@ -10,7 +10,9 @@ from wdrro.plots import style
 from wdrro.plots.markdown import markdown_table
 
 _POLICIES = {"exact": "DRRO", "plain relaxation": "DRRO relaxation"}
-_HEADER = "job", "beside", "time", "its time", "peak memory", "its peak", "ratio", "target", "verdict"
+_HEADER = "job", "beside", "time", "its time", "ratio", "peak memory", "its peak", "bounds apart"
+# Rows whose figures would mislead, or that have none.
+_UNMEASURED = ("skipped", "failed", "answers differ")
 
 
 def draw(results: Results) -> dict[str, Figure | str]:
@@ -37,32 +39,38 @@ def _curves(curves: pd.DataFrame) -> Figure:
 
 
 def _table(results: Results) -> str:
-    machine = results["machine"].iloc[0]
+    machine, rows = results["machine"].iloc[0], results["comparisons"].to_dict("records")
     lines = [
-        markdown_table(_HEADER, map(_row, results["comparisons"].itertuples())),
+        markdown_table(_HEADER, map(_row, rows)),
         "",
         f"Measured on one thread of {machine.processor} ({machine.cores} cores, {machine.memory_gib:g} GiB), "
-        f"{machine.system}, Python {machine.python}. Times are medians.",
+        f"{machine.system}, Python {machine.python}.",
     ]
     if (factor := results.config.get("size_factor", 1)) != 1:
-        lines.append(f"Sample sizes are {factor:g} times those that the targets are set for.")
+        lines.append(f"Sizes are {factor:g} times the full ones.")
     return "\n".join(lines) + "\n"
 
 
-def _row(row: Any) -> list[str]:
-    target = _speed_target(row.target_speedup)
-    verdict = row.verdict if pd.isna(row.note) or not row.note else f"{row.verdict} ({row.note})"
-    measured = [""] * 5
-    if pd.notna(row.seconds):
-        ratio = _speed(row.speedup, row.capped)
-        if pd.notna(row.target_memory_ratio):
-            ratio += f"; memory {_number(row.memory_ratio)}x"
-        times = _seconds(row.seconds), ("over " if row.capped else "") + _seconds(row.baseline_seconds)
-        measured = [*times, _megabytes(row.megabytes), _megabytes(row.baseline_megabytes), ratio]
-    if pd.notna(row.target_memory_ratio):
-        target += f"; memory at most {row.target_memory_ratio:g}x"
-        target += " the samples" if row.baseline == "numpy.sort" else ""
-    return [row.description, row.baseline, *measured, target, verdict]
+def _row(row: dict[Any, Any]) -> list[str]:
+    note = "" if pd.isna(row["note"]) else row["note"]
+    if row["verdict"] in _UNMEASURED or pd.isna(row["seconds"]):
+        reason = f"{row['verdict']} ({note})" if note else row["verdict"]
+        return [row["description"], row["baseline"], "", "", reason, "", "", ""]
+    its_time, ratio = "", note
+    if pd.notna(row["baseline_seconds"]):
+        its_time = ("over " if row["capped"] else "") + _seconds(row["baseline_seconds"])
+        ratio = _speed(row["speedup"], row["capped"])
+    speed = _seconds(row["seconds"]), its_time, ratio
+    memory = _megabytes(row["megabytes"]), _megabytes(row["baseline_megabytes"])
+    return [row["description"], row["baseline"], *speed, *memory, _widths(row)]
+
+
+def _widths(row: dict[Any, Any]) -> str:
+    """Only rows that are judged by their width show it. Results of the first release have none."""
+    if pd.isna(row.get("target_width")) and pd.isna(row.get("target_width_ratio")):
+        return ""
+    ours, theirs = (f"{float(f'{100 * row[name]:.2g}'):g}%" for name in ("width", "baseline_width"))
+    return ours if pd.isna(row["baseline_width"]) else f"{ours}; its {theirs}"
 
 
 def _speed(speedup: float, capped: bool) -> str:
@@ -71,20 +79,12 @@ def _speed(speedup: float, capped: bool) -> str:
     return f"{'under ' if capped else ''}{_number(1 / speedup)}x its time"
 
 
-def _speed_target(speedup: float) -> str:
-    if pd.isna(speedup):
-        return ""
-    if speedup == 1:
-        return "no slower"
-    return f"{speedup:,g}x faster" if speedup > 1 else f"at most {1 / speedup:g}x its time"
-
-
 def _seconds(seconds: float) -> str:
     return f"{_number(seconds)} s" if seconds >= 1 else f"{_number(1e3 * seconds)} ms"
 
 
 def _megabytes(megabytes: float) -> str:
-    return f"{_number(megabytes)} MB" if pd.notna(megabytes) else "not measured"
+    return f"{_number(megabytes)} MB" if pd.notna(megabytes) else ""
 
 
 def _number(number: float) -> str:

@@ -1,9 +1,15 @@
 """Speed and memory beside the alternatives. Every cell is timed, so none competes for a core."""
 
+import sys
+from collections.abc import Mapping
+
+import pandas as pd
+
 from wdrro.experiments.benchmark.config import Config
 from wdrro.experiments.benchmark.curves import CURVES
 from wdrro.experiments.benchmark.measure import machine
 from wdrro.experiments.benchmark.rows import compare
+from wdrro.experiments.benchmark.targets import verdict_line
 from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, unchecked, value
 
 
@@ -22,6 +28,13 @@ def hardware(config: Config) -> Tables:
     return {"machine": [machine()]}
 
 
+def _print_verdicts(config: Config, tables: Mapping[str, pd.DataFrame]) -> Tables:
+    """The manual's table has only the measurements, so the run reports the targets."""
+    for _, row in tables["comparisons"].iterrows():
+        print(verdict_line(row), file=sys.stderr)
+    return {}
+
+
 def _cells(config: Config) -> list[Cell]:
     return [
         Cell(hardware, timed=True),
@@ -34,15 +47,23 @@ EXPERIMENT = Experiment(
     description="Time and peak memory beside direct programs and other libraries.",
     config=Config,
     smoke={
-        "jobs": ["newsvendor_p2", "newsvendor_large_p2", "newsvendor_dro", "two_item_order"],
+        "jobs": [
+            "newsvendor_p2",
+            "newsvendor_large_p2",
+            "newsvendor_dro",
+            "two_item_order",
+            "items_100",
+            "till_log",
+        ],
         "size_factor": 0.005,
         "repeats": 1,
         "curve_sizes": [5, 20],
     },
     cells=_cells,
+    summarize=_print_verdicts,
     tables={
         "comparisons": Table(
-            "One row per comparison. Both sides ran in one process, on one thread.",
+            "One row per comparison. Both sides ran in one run, on one thread.",
             {
                 "job": key("The comparison's name in `jobs`."),
                 "description": value("What wdrro computed."),
@@ -59,15 +80,24 @@ EXPERIMENT = Experiment(
                     "wdrro's peak over the baseline's; beside a sort, over the samples."
                 ),
                 "target_memory_ratio": value("The largest ratio that meets the target, if there is one."),
-                "answer": unchecked("The value that wdrro returned."),
+                "answer": unchecked(
+                    "The value that wdrro returned; of the widest result, or an array's mean."
+                ),
                 "baseline_answer": unchecked("The baseline's value, which may be of another objective."),
                 "capped": unchecked(
                     "Whether the baseline hit its time limit: `speedup` is then a lower bound."
                 ),
                 "verdict": unchecked(
-                    "`met`, `missed`, `undecided`, `no target`, `skipped` or `answers differ`."
+                    "`met`, `missed`, `undecided`, `no target`, `skipped`, `failed` or `answers differ`."
                 ),
-                "note": unchecked("Why a row was skipped, or how the baseline ended."),
+                "note": unchecked("Why a row was skipped or failed, or how a side ended."),
+                "width": unchecked(
+                    "The gap between wdrro's bounds over the larger one; the widest of a series."
+                ),
+                "baseline_width": unchecked("The same for the baseline, if it is wdrro too."),
+                "target_width": value("The largest width that meets the target, if there is one."),
+                "width_ratio": unchecked("`width / baseline_width`."),
+                "target_width_ratio": value("The largest such ratio that meets the target, if there is one."),
             },
         ),
         "curves": Table(

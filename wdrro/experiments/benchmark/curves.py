@@ -8,7 +8,7 @@ import numpy as np
 
 from wdrro.experiments.benchmark import instances
 from wdrro.experiments.benchmark.baselines.programs import BaselineFailed, plain_relaxation
-from wdrro.experiments.benchmark.instances import Instance
+from wdrro.experiments.benchmark.instances import Workload
 from wdrro.experiments.benchmark.measure import median_time
 from wdrro.model.errors import NumericalError
 
@@ -17,16 +17,16 @@ from wdrro.model.errors import NumericalError
 class Curve:
     problem: str
     method: str
-    instance: Callable[[int], Instance]
-    run: Callable[[Instance], object]
+    workload: Callable[[int], Workload]
+    run: Callable[[Workload], object]
 
     def times(self, sizes: list[int], repeats: int, seconds: float) -> dict[int, float]:
         """Return the median time at each size, until one takes ``seconds`` or breaks a baseline."""
-        self.run(self.instance(min(sizes)))  # imports and compilation
+        self.run(self.workload(min(sizes)))  # imports and compilation
         times = {}
         for size in sorted(sizes):
             try:
-                times[size] = median_time(partial(self.run, self.instance(size)), repeats, seconds / 4)
+                times[size] = median_time(partial(self.run, self.workload(size)), repeats, seconds / 4)
             except BaselineFailed:
                 return times | {size: np.nan}
             if times[size] >= seconds:
@@ -34,13 +34,13 @@ class Curve:
         return times
 
 
-def _exact(instance: Instance) -> None:
-    if (result := instance.solve(method="exact", tol=1e-3)).status != "optimal":
-        raise NumericalError(f"the exact method left a gap at N = {len(instance.samples)}: {result}")
+def _exact(workload: Workload) -> None:
+    if (result := workload.solve(method="exact", tol=1e-3)).status != "optimal":
+        raise NumericalError(f"the exact method left a gap at N = {len(workload.samples)}: {result}")
 
 
-def _plain(instance: Instance) -> None:
-    plain_relaxation(instance.problem, instance.ball())
+def _plain(workload: Workload) -> None:
+    plain_relaxation(workload.problem, workload.ball())
 
 
 CURVES = {

@@ -15,10 +15,12 @@ from typing import Generic, TypeVar
 
 import psutil
 
+from wdrro.model import clock
+
 T = TypeVar("T")
 
 # Tracing needs a run of its own, and matters only for peaks too small to show in the resident size.
-_TRACE_BELOW_SECONDS = 2.0
+_TRACE_BELOW_SECONDS, _TRACE_BELOW_BYTES = 2.0, 2e7
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def measure(call: Callable[[], T], repeats: int, budget: float) -> Measurement[T
     baseline = _reset_resident_peak()
     first, outcome = _timed(call)
     peaks = [] if baseline is None else [_resident("VmHWM") - baseline]
-    if first < _TRACE_BELOW_SECONDS:
+    if first < _TRACE_BELOW_SECONDS and max(peaks, default=0) < _TRACE_BELOW_BYTES:
         peaks.append(_traced_peak(call))
     times = _repeat(call, first, repeats, budget)
     return Measurement(statistics.median(times), len(times), max(peaks, default=float("nan")), outcome)
@@ -74,9 +76,11 @@ def _repeat(call: Callable[[], object], first: float, repeats: int, budget: floa
 
 
 def _timed(call: Callable[[], T]) -> tuple[float, T]:
-    start = time.perf_counter()
+    lag, start = clock.to_wall(0), time.perf_counter()
     outcome = call()
-    return time.perf_counter() - start, outcome
+    seconds, compiling = time.perf_counter() - start, clock.to_wall(0) - lag
+    # In case the warm-up missed a kernel. Less than this is the noise of reading two clocks.
+    return seconds - (compiling if compiling > 0.1 else 0.0), outcome
 
 
 def _traced_peak(call: Callable[[], object]) -> int:

@@ -1,112 +1,97 @@
-"""Running one comparison, and judging it against its target."""
+"""Running one comparison: warm up, measure both sides, check their answers and judge the row."""
 
 import importlib.util
-import multiprocessing
-from multiprocessing.connection import Connection
 from typing import Any
 
-import wdrro
-from wdrro.experiments.benchmark.config import Config
-from wdrro.experiments.benchmark.jobs import JOBS, Job
-from wdrro.experiments.benchmark.measure import measure
+import numpy as np
 
-_SMALLEST = 3  # samples
+import wdrro
+from wdrro.experiments.benchmark.baselines import Solution
+from wdrro.experiments.benchmark.comparisons import COMPARISONS, Comparison
+from wdrro.experiments.benchmark.config import Config
+from wdrro.experiments.benchmark.matches import Match
+from wdrro.experiments.benchmark.measure import Measurement
+from wdrro.experiments.benchmark.sides import Limits
+
 _WARM_UP_FACTOR = 0.005
-# What a process may take beyond its solver's own limits, for imports and compilation.
-_GRACE_SECONDS = 90.0
 
 
 def compare(config: Config, name: str) -> dict[str, Any]:
-    """Return the row of one job."""
-    job = JOBS[name]
-    sizes = _sizes(job, config.size_factor)
+    """Return the row of one job. A solver's failure is its verdict, so that it costs no other row."""
+    comparison = COMPARISONS[name]
+    sizes = comparison.scaled_sizes(config.size_factor)
     row = {
         "job": name,
-        "description": job.description.format(*sizes),
-        "baseline": job.baseline.format(*sizes),
-        "target_speedup": job.speedup,
-        "target_memory_ratio": job.memory_ratio,
+        "description": comparison.description.format(*sizes),
+        "baseline": comparison.baseline.format(*sizes),
+        **comparison.target.columns(),
     }
-    if job.package is not None and importlib.util.find_spec(job.package) is None:
-        return row | {"verdict": "skipped", "note": f"{job.package} is not installed"}
-    return row | (_run_with_hard_cap(config, name) if job.may_hang else _run(config, name))
-
-
-def verdict(job: Job, speedup: float, memory_ratio: float, agree: bool, capped: bool) -> str:
-    """Judge a row. Beside a capped baseline the speedup is a lower bound, which cannot show a miss."""
-    if not agree:
-        return "answers differ"
-    if job.speedup is None:
-        return "no target"
-    if job.memory_ratio is not None and memory_ratio > job.memory_ratio:
-        return "missed"
-    if speedup < job.speedup:
-        return "undecided" if capped else "missed"
-    return "met" if job.memory_ratio is None or memory_ratio <= job.memory_ratio else "undecided"
-
-
-def _run(config: Config, name: str) -> dict[str, Any]:
-    job, limit = JOBS[name], config.baseline_time_limit
-    if config.size_factor > _WARM_UP_FACTOR:  # keeps imports and compilation out of both times
-        toy = job.build(_sizes(job, _WARM_UP_FACTOR), limit)
-        toy.ours()
-        toy.theirs()
-    match = job.build(_sizes(job, config.size_factor), limit)
-    ours = measure(match.ours, config.repeats, config.seconds_per_side)
-    theirs = measure(match.theirs, config.repeats, config.seconds_per_side)
-    wdrro.verify(match.instance.problem, match.instance.ball(), ours.outcome)
-    agree = match.agree(ours.outcome, theirs.outcome)
-    speedup = theirs.seconds / ours.seconds
-    memory_ratio = ours.peak_bytes / max(match.reference_bytes or theirs.peak_bytes, 1)
-    return {
-        "seconds": ours.seconds,
-        "baseline_seconds": theirs.seconds,
-        "runs": ours.runs,
-        "baseline_runs": theirs.runs,
-        "megabytes": ours.peak_bytes / 1e6,
-        "baseline_megabytes": theirs.peak_bytes / 1e6,
-        "speedup": speedup,
-        "memory_ratio": memory_ratio,
-        "answer": ours.outcome.value,
-        "baseline_answer": theirs.outcome.value,
-        "capped": theirs.outcome.capped,
-        "verdict": verdict(job, speedup, memory_ratio, agree, theirs.outcome.capped),
-        "note": theirs.outcome.note,
-    }
-
-
-def _run_with_hard_cap(config: Config, name: str) -> dict[str, Any]:
-    """Run both sides in a child process, which can be ended if a solver ignores its own time limit."""
-    cap = 2 * (config.seconds_per_side + config.baseline_time_limit) + _GRACE_SECONDS
-    context = multiprocessing.get_context("spawn")
-    reader, writer = context.Pipe(duplex=False)
-    child = context.Process(target=_send_row, args=(writer, config, name))
-    child.start()
-    writer.close()
+    if comparison.package is not None and importlib.util.find_spec(comparison.package) is None:
+        return row | {"verdict": "skipped", "note": f"{comparison.package} is not installed"}
     try:
-        if not reader.poll(cap):
-            return {"capped": True, "verdict": "undecided", "note": f"the row was stopped after {cap:g} s"}
-        answer = reader.recv()
-        child.join(_GRACE_SECONDS)  # lets it release its semaphores
-    except EOFError:
-        raise wdrro.NumericalError(f"the process that ran {name} died") from None
-    finally:
-        child.kill()
-        child.join()
-        reader.close()
-    if isinstance(answer, Exception):
-        raise answer
-    return answer
-
-
-def _send_row(pipe: Connection, config: Config, name: str) -> None:
-    try:
-        pipe.send(_run(config, name))
+        return row | _run(config, comparison)
     except wdrro.SolverUnavailableError as error:
-        pipe.send({"verdict": "skipped", "note": str(error)})
-    except Exception as error:
-        pipe.send(error)
+        return row | {"verdict": "skipped", "note": str(error)}
+    except TimeoutError as error:
+        return row | {"capped": True, "verdict": "undecided", "note": f"the baseline overran: {error}"}
+    except (wdrro.WdrroError, ChildProcessError) as error:
+        return row | {"verdict": "failed", "note": f"{type(error).__name__}: {error}"}
 
 
-def _sizes(job: Job, factor: float) -> list[int]:
-    return [max(round(size * factor), _SMALLEST) for size in job.sizes]
+def _run(config: Config, comparison: Comparison) -> dict[str, Any]:
+    limits = Limits(
+        config.repeats, config.seconds_per_side, config.baseline_time_limit, config.long_row_seconds
+    )
+    if config.size_factor > _WARM_UP_FACTOR:  # keeps imports and compilation out of both times
+        toy = comparison.build(comparison.scaled_sizes(_WARM_UP_FACTOR), limits)
+        for side in filter(None, (toy.ours, toy.theirs)):
+            side.run()
+    match = comparison.build(comparison.scaled_sizes(config.size_factor), limits)
+    ours = match.ours.measure(limits)
+    theirs = None if match.theirs is None else match.theirs.measure(limits)
+    row, notes = _figures(ours), [match.note]
+    if theirs is not None:
+        row |= {f"baseline_{name}": figure for name, figure in _figures(theirs).items()}
+        row["speedup"] = theirs.seconds / ours.seconds
+        row["memory_ratio"] = ours.peak_bytes / max(match.reference_bytes or theirs.peak_bytes, 1)
+        row["width_ratio"] = row["width"] / max(row["baseline_width"], 1e-12)
+        row["capped"] = isinstance(theirs.outcome, Solution) and theirs.outcome.capped
+        notes.append(theirs.outcome.note if isinstance(theirs.outcome, Solution) else "")
+    if cut_short := match.cut_short(ours.outcome):
+        notes.append(f"stopped at {limits.long_row_seconds:g} s in all")
+    agree = answers_agree(match, ours.outcome, theirs and theirs.outcome)
+    verdict = comparison.target.verdict(row, cut_short) if agree else "answers differ"
+    return row | {"verdict": verdict, "note": "; ".join(filter(None, notes))}
+
+
+def answers_agree(match: Match, ours: Any, theirs: Any) -> bool:
+    """Tell whether the two answers agree. A result that ``verify`` rejects raises its error."""
+    if not match.agree(ours, theirs):
+        return False
+    for workload, result in zip(match.workloads, _results(ours), strict=True):
+        wdrro.verify(workload.problem, workload.ball(), result)
+    return True
+
+
+def _figures(measurement: Measurement) -> dict[str, Any]:
+    outcome, width = measurement.outcome, np.nan
+    if results := _results(outcome):
+        outcome = max(results, key=_width)
+        width = _width(outcome)
+    is_array = not isinstance(outcome, wdrro.Result | Solution)
+    return {
+        "seconds": measurement.seconds,
+        "runs": measurement.runs,
+        "megabytes": measurement.peak_bytes / 1e6,
+        "answer": np.asarray(outcome).mean() if is_array else outcome.value,
+        "width": width,
+    }
+
+
+def _results(outcome: Any) -> tuple[wdrro.Result, ...]:
+    return outcome if isinstance(outcome, tuple) else (outcome,) if isinstance(outcome, wdrro.Result) else ()
+
+
+def _width(result: wdrro.Result) -> float:
+    gap = result.upper_bound - result.lower_bound
+    return 1.0 if np.isinf(gap) else gap and gap / max(abs(result.upper_bound), abs(result.lower_bound))

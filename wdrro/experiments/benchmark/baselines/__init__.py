@@ -1,6 +1,6 @@
 """The other side of each comparison, written as a user would from the paper or a library's manual.
 
-None of it uses wdrro's solvers. Each function builds its model and solves it.
+None of it uses today's solvers. Each function builds its model and solves it.
 """
 
 from dataclasses import dataclass
@@ -17,3 +17,4 @@ class Solution:
     bound: float | None = None  # a global solver's upper bound
     capped: bool = False
     note: str = ""
+    steps: tuple[float, ...] = ()  # the values of a series of programs

@@ -46,14 +46,16 @@ def plain_relaxation(problem: Problem, ball: WassersteinBall) -> Solution:
 
 def direct_refinements(
     problem: Problem, ball: WassersteinBall, covers: Sequence[tuple[Array, float]], time_limit: float
-) -> tuple[Solution, ...]:
+) -> Solution:
     """Solve Lemma 4 for each pair of centers and covering radius, until the time is up."""
     deadline, solutions = time.monotonic() + time_limit, []
     for centers, covering_radius in covers:
         solutions.append(_local_cover(problem, ball, centers, covering_radius, deadline - time.monotonic()))
         if solutions[-1].capped:
             break
-    return tuple(solutions)
+    solved = [solution for solution in solutions if not solution.capped]
+    notes = [f"{len(solved)} of {len(covers)} programs", *{solution.note for solution in solved} - {""}]
+    return replace(solutions[-1], note="; ".join(notes), steps=tuple(solution.value for solution in solved))
 
 
 def _local_cover(
