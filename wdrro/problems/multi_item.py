@@ -127,7 +127,8 @@ class MultiItemNewsvendor(Problem):
         points = typical_samples(ball)
         rates = self.decision_rates(points)
         changes = rates * typical_steps(self.support, points, ball.radii)
-        return float(row_norms(changes, 2)) or 1e-3 * float(rates @ np.median(points, axis=0)) or 1.0
+        size = float(rates @ np.median(points, axis=0))  # differences far below it are rounding
+        return max(float(row_norms(changes, 2)), 1e-8 * size) if changes.any() else 1e-3 * size or 1.0
 
     def decision_rates(self, points: Array) -> Array:
         """Return the gentler of each item's two slopes in the order, unless it is 0."""
