@@ -263,7 +263,8 @@ def _search_below(problem: MultiItemNewsvendor, groups: list[_Parts], result: Re
     cost, is_whole = np.zeros((2, (count + 1) * size + 1))
     cost[-1], is_whole[:size] = 1.0, whole
     order = center
-    add_lines(center + steps)
+    for distance in (-4, -3, -2, 1, 2, 3) if whole else (1,):
+        add_lines(center + distance * steps)
     for _ in range(_MAX_ROUNDS):
         add_lines(order)
         add_lines(order - steps)

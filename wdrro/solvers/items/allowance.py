@@ -9,7 +9,8 @@ from wdrro.model.task import OutOfTime, Task
 from wdrro.solvers.core.progress import Progress
 
 # Work is counted, not timed, so that results repeat. A unit is about a microsecond. Branching closes the
-# gap of a few items; for many it gains little, and is worth the long allowance only while the gap is wide.
+# gap of a few items; for many it gains little, and is worth the long allowance only while the gap is wide,
+# and not for the gap that whole orders leave.
 _SHORT, _LONG = 3e5, 4e6
 _FEW_ITEMS, _WIDE = 12, 2e-3
 
@@ -32,7 +33,8 @@ class Allowance:
             self._start = min(self._start, self.work)
 
     def is_spent(self) -> bool:
-        is_long = self._is_wide or self.task.problem.n_decisions <= _FEW_ITEMS
+        problem = self.task.problem
+        is_long = problem.n_decisions <= _FEW_ITEMS or (self._is_wide and not problem.integer)
         return self.work - self._start >= (_LONG if is_long else _SHORT) or self.task.out_of_time()
 
     def check_time(self) -> None:

@@ -18,19 +18,26 @@ from wdrro.solvers.items.shared_ball import SharedRegret, SharedWorstCase
 from wdrro.solvers.items.shop import Shop
 
 
+_NAMES = {
+    "regret": "regret",
+    "expected": "expected loss",
+    "worst_case": "worst case",
+    "best_case": "best case",
+}
+
+
 def solver(criterion: str, method: str) -> Callable[..., Answer]:
     """Return the solver of a criterion. ``"auto"`` limits its work, unless a time limit takes that part."""
 
     def solve(task: Task, *, progress: bool | None = None) -> Answer:
         is_limited = method == "auto" and task.deadline == np.inf
-        ball = task.ball
+        scale = task.problem.loss_scale(task.ball, np.zeros(task.problem.n_decisions))
         if criterion == "expected":
             task = replace(task, ball=task.ball.with_radius(0))
-        with Progress(1.0, progress) as line:
-            allowance = Allowance(
-                task, task.problem.loss_scale(ball, np.zeros(task.problem.n_decisions)), is_limited, line
-            )
-            return replace(_solve(allowance, criterion), method="items" if method == "auto" else None)
+        with Progress(1.0, progress, _NAMES[criterion]) as line:
+            answer = _solve(Allowance(task, scale, is_limited, line), criterion)
+            line.report(answer.lower_bound, answer.upper_bound)
+        return replace(answer, method="items" if method == "auto" else None)
 
     return solve
 
@@ -60,8 +67,8 @@ def _solve(allowance: Allowance, criterion: str) -> Answer:
 
 
 def _may_be_slack(shop: Shop, criterion: str) -> bool:
-    """A budget that binds the best orders for the samples binds the regret's benchmark."""
-    if criterion != "regret" or shop.size == 1 or np.isinf(shop.caps).any():
+    """A budget that binds the samples' best orders binds the regret's benchmark, and most best cases."""
+    if criterion == "worst_case" or shop.size == 1 or np.isinf(shop.caps).any():
         return True
     return sample_orders(shop)[1] == 0
 

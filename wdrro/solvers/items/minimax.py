@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class _Bounds:
     lower: float
     upper: float
     proof: Proof
-    cuts: int = 0
+    steps: int = 0  # scenarios found and regions split
 
 
 def evaluate(adversary: Adversary, order: Array) -> Answer:
@@ -41,7 +42,8 @@ def evaluate(adversary: Adversary, order: Array) -> Answer:
     tree = _tree(adversary, (adversary.typical[TRANSPORT], 0.0))
 
     def offer(mixture: Mixture) -> bool:
-        for found in _candidates(adversary, mixture, thorough=tree.is_single):
+        candidates = _at_root(adversary, mixture, order) if tree.is_single else [_mean(adversary, mixture)]
+        for found in candidates:
             if found.at(order) > bounds.lower:
                 bounds.lower, bounds.proof = found.at(order), [(1.0, found)]
         allowance.report(bounds.lower, bounds.upper)
@@ -66,6 +68,8 @@ def minimize(adversary: Adversary) -> Answer:
     shop, allowance = adversary.shop, adversary.allowance
     task = allowance.task
     bounds = _first_bounds(adversary, feasible(shop, sample_orders(shop)[0]))
+    if not adversary.has_benchmark:
+        bounds.lower = pooled_minimum(shop, bounds.proof, shop.box)[0]
     try:
         allowance.task = task.with_share_of_time(0.6)
         mixture = adversary.relax()
@@ -74,14 +78,14 @@ def minimize(adversary: Adversary) -> Answer:
     finally:
         allowance.task = task
     tree = _tree(adversary, mixture.best.prices)
-    order, upper = _relaxed_order(adversary, mixture, tree)
+    order, upper, others = _relaxed_order(adversary, mixture, tree)
     if upper < bounds.upper:
         bounds.order, bounds.upper = order, upper
-    first = _rounded(adversary, mixture)
+    first = _rounded(adversary, mixture, cast(Array, mixture.best.order), most=np.inf)
     if first and (lower := pooled_minimum(shop, first, shop.box)[0]) > bounds.lower:
         bounds.lower, bounds.proof = lower, first
     trials = Trials(shop, allowance, bounds.lower, bounds.proof)
-    for _, found in first:
+    for found in [*(found for _, found in first), *others]:
         trials.add(found)
     allowance.start_counting()
     # A linear program that fails leaves the bounds as they are.
@@ -99,18 +103,19 @@ def _try_an_order(
     gap = bounds.upper - bounds.lower
     goal = bounds.lower + max(0.6 * gap, adversary.allowance.gap(min(abs(bounds.lower), abs(bounds.upper))))
     level = bounds.lower + 0.3 * gap
+    splits = trials.splits
     order = trials.propose(bounds.order, level, gap)
-    bounds.lower = trials.lower
+    bounds.lower, bounds.steps = trials.lower, bounds.steps + trials.splits - splits
     if order is None:
         return
-    wanted = bounds.cuts + 1 + min(adversary.shop.size // 2, 4)
+    wanted = bounds.steps + 1 + min(adversary.shop.size // 2, 4)
 
     def offer(mixture: Mixture) -> bool:
-        (found,) = _candidates(adversary, mixture, thorough=False)
+        found = _mean(adversary, mixture)
         if (value := found.at(order)) > (level + goal) / 2:
             trials.add(found)
-            bounds.cuts += 1
-        return bounds.cuts >= wanted or value > goal
+            bounds.steps += 1
+        return bounds.steps >= wanted or value > goal
 
     tree.forget_bounds()
     tree.lower_to(lambda: goal, accuracy * (goal - level), adversary.against(order), offer)
@@ -123,7 +128,7 @@ def _until_met(adversary: Adversary, bounds: _Bounds) -> Iterator[int]:
     allowance, stalls, before = adversary.allowance, 0, None
     while bounds.upper - bounds.lower > allowance.gap(bounds.upper):
         allowance.report(bounds.lower, bounds.upper)
-        state = bounds.lower, bounds.upper, bounds.cuts
+        state = bounds.lower, bounds.upper, bounds.steps
         stalls, before = (stalls + 1 if state == before else 0), state
         if allowance.is_spent() or stalls == _MAX_STALLS:  # stalls are the limit of floating point
             return
@@ -151,39 +156,45 @@ def _tree(adversary: Adversary, start: Prices) -> BenchmarkTree:
     return BenchmarkTree(adversary.shop, adversary.allowance, adversary.box, start, adversary.typical)
 
 
-def _relaxed_order(adversary: Adversary, mixture: Mixture, tree: BenchmarkTree) -> tuple[Array, float]:
-    """Return the relaxation's order, rounded if it must be whole, and a bound there."""
-    shop, best = adversary.shop, mixture.best
-    assert best.order is not None
+def _relaxed_order(
+    adversary: Adversary, mixture: Mixture, tree: BenchmarkTree
+) -> tuple[Array, float, list[Scenario]]:
+    """Return the relaxation's order and a bound there. A whole order comes with scenarios of its own."""
+    shop, best, order = adversary.shop, mixture.best, cast(Array, mixture.best.order)
     if not shop.whole:
-        return best.order, best.bound
+        return order, best.bound, []
     falling, rising = shop.slopes(best.masses)
-    fractions = best.order % 1
-    order = feasible(shop, best.order, gains=-(falling * fractions + rising * (1 - fractions)))
-    accuracy = 0.1 * adversary.allowance.gap(best.bound)
-    tree.price_root(accuracy, adversary.against(order), lambda _: True)
-    return order, tree.bound
+    whole = feasible(shop, order, gains=-(falling * (order % 1) + rising * (1 - order % 1)))
+    found: list[Scenario] = []
+
+    def offer(replies: Mixture) -> bool:
+        found.extend(_at_root(adversary, replies, whole))
+        return True
+
+    tree.price_root(0.1 * adversary.allowance.gap(best.bound), adversary.against(whole), offer)
+    return whole, tree.bound, found
 
 
-def _rounded(adversary: Adversary, mixture: Mixture) -> Proof:
+def _rounded(adversary: Adversary, mixture: Mixture, order: Array, most: float) -> Proof:
     """Return the balanced scenarios that time and memory allow. Later steps take as long again, twice."""
     shop, task = adversary.shop, adversary.allowance.task.with_share_of_time(0.3)
-    most = max(_MAX_ATOMS // (shop.size * (len(shop.kept) + shop.size * (not shop.shares_ball))), 2)
+    atoms = shop.size * (len(shop.kept) + (0 if shop.shares_ball else shop.size))
     found = []
     with suppress(OutOfTime):
-        for pair in balanced_scenarios(adversary, mixture):
+        for pair in balanced_scenarios(adversary, mixture, order):
             found.append(pair)
-            if len(found) >= most or task.out_of_time():
+            if len(found) >= min(most, max(_MAX_ATOMS / atoms, 2)) or task.out_of_time():
                 break
     return found
 
 
-def _candidates(adversary: Adversary, mixture: Mixture, thorough: bool) -> list[Scenario]:
-    """Return the scenario of the mean reply and, if ``thorough``, those of the replies themselves."""
-    replies = [(mixture.mean("masses"), mixture.mean("benchmarks"))]
-    if thorough and adversary.has_benchmark:
-        replies += [(part.masses, part.benchmarks) for _, part in mixture.parts]
-    return [adversary.scenario(*reply) for reply in replies]
+def _mean(adversary: Adversary, mixture: Mixture) -> Scenario:
+    return adversary.scenario(mixture.mean("masses"), mixture.mean("benchmarks"))
+
+
+def _at_root(adversary: Adversary, mixture: Mixture, order: Array) -> list[Scenario]:
+    """Near the best order many items mix two replies, and the mean of those gains little."""
+    return [_mean(adversary, mixture), *(found for _, found in _rounded(adversary, mixture, order, most=3))]
 
 
 def _answer(adversary: Adversary, bounds: _Bounds, others: Sequence[Scenario] = ()) -> Answer:

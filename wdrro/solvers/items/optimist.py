@@ -96,7 +96,7 @@ class _SharedHope:
             -float(losses.sum()),
         )
         bound = value + prices[TRANSPORT] * slack[TRANSPORT] + prices[BUDGET] * slack[BUDGET]
-        return Response(prices, bound, value, slack, 0 * orders, orders)
+        return Response(prices, bound, value, slack, 0 * orders, orders, transports)
 
     def value(self, order: Array) -> float:
         return -self._settle(order).value
@@ -148,7 +148,9 @@ class _OwnHopes:
         orders = np.array([best.position for best, _ in found])
         bound = sum(bound for _, bound in found) + prices[BUDGET] * shop.budget
         slack = 0.0, shop.budget - float(shop.usage @ orders)
-        return Response(prices, bound, sum(best.value for best, _ in found), slack, 0 * orders, orders)
+        return Response(
+            prices, bound, sum(best.value for best, _ in found), slack, 0 * orders, orders, 0 * orders
+        )
 
     def value(self, order: Array) -> float:
         return -self.respond((0.0, 0.0), np.stack([order, order])).value

@@ -45,45 +45,49 @@ class _OwnBalls(Adversary):
             self.allowance.work += 20 + 10 * len(items)
             values, masses, benchmarks = np.array(chosen).T
             slack = 0.0, self.budget - float(usage @ benchmarks)
-            return Response(prices, bound, float(values.sum()), slack, masses, benchmarks)
+            return Response(prices, bound, float(values.sum()), slack, masses, benchmarks, 0 * masses)
 
         return respond
 
     def relax(self) -> Mixture:
         """Alternate between the best orders against the replies so far, and new replies to those orders."""
-        shop, centers, known = self.shop, self.centers, self._first_replies()
-        order, price = sample_orders(shop)
-        best: tuple[float, Array, float] = np.inf, order, price
-        mixture = None
+        known, order, price = self._start()
+        best: Response | None = None
         for _ in range(_MAX_ROUNDS):
-            price *= self.has_benchmark
             try:
-                bound, found = price * self.budget, []
-                for item in range(shop.size):
-                    self.allowance.check_time()
-                    replies = self.replies(item, float(order[item]))
-                    pair, highest = replies(float(price * shop.usage[item]), 0.0, float(self.box[1, item]))
-                    found.append([pair[0], pair[-1]])
-                    bound += highest
+                bound, replies = self._reply_to(order, price)
             except OutOfTime:
-                if mixture is None:
+                if best is None:
                     raise
                 break
-            best = (bound, order, price) if bound < best[0] else best
-            new = np.array(found).transpose(2, 0, 1)
-            new[0] += (shop.slopes(new[1].T) * (centers - order)).T
-            known = np.concatenate([known, new], axis=2)
+            known = np.concatenate([known, replies], axis=2)
             mixture = self._settle_against(known, price)
-            self.allowance.report(-np.inf, best[0])
-            if self.is_relaxed(mixture.value, best[0]) or (
-                np.array_equal(order, mixture.best.order) and price == mixture.best.prices[BUDGET]
-            ):
-                break
+            if best is None or bound < best.bound:
+                best = mixture.best._replace(bound=bound, order=order, prices=(0.0, price))
+            self.allowance.report(-np.inf, best.bound)
+            tried = np.append(order, price)
             order, price = cast(Array, mixture.best.order), mixture.best.prices[BUDGET]
-        assert mixture is not None
-        return mixture._replace(
-            best=mixture.best._replace(bound=best[0], order=best[1], prices=(0.0, best[2]))
-        )
+            if self.is_relaxed(mixture.value, best.bound) or np.array_equal(tried, np.append(order, price)):
+                break
+        assert best is not None
+        return mixture._replace(best=best)
+
+    def _start(self) -> tuple[Array, Array, float]:
+        """Return the first replies, and the order and the price to try first."""
+        return self._first_replies(), *sample_orders(self.shop)
+
+    def _reply_to(self, order: Array, price: float) -> tuple[float, Array]:
+        """Return the bound, and two replies of each item as values at the centers, masses and benchmarks."""
+        shop, bound, found = self.shop, price * self.budget, []
+        for item in range(shop.size):
+            self.allowance.check_time()
+            replies = self.replies(item, float(order[item]))
+            pair, highest = replies(float(price * shop.usage[item]), 0.0, float(self.box[1, item]))
+            found.append([pair[0], pair[-1]])
+            bound += highest
+        table = np.array(found).transpose(2, 0, 1)
+        table[0] += (shop.slopes(table[1].T) * (self.centers - order)).T
+        return bound, table
 
     def _settle_against(self, known: Array, price: float) -> Mixture:
         values, masses, benchmarks = np.take_along_axis(known, np.argsort(known[1], axis=1)[None], axis=2)
@@ -121,11 +125,8 @@ class OwnRegret(_OwnBalls):
     def replies(self, item: int, order: float) -> _Replies:
         shop, allowance, peaks = self.shop, self.allowance, self._peaks[item]
         if item not in self._sides:
-            ball = shop.item_ball(item)
-            sides = newsvendor.both_sides(
-                shop.problem.items[item], ball.with_radius(ball.radius or _NO_RADIUS)
-            )
-            self._sides[item] = sides
+            ball = shop.item_ball(item) if shop.radii[item] else shop.item_ball(item).with_radius(_NO_RADIUS)
+            self._sides[item] = newsvendor.both_sides(shop.problem.items[item], ball, float(shop.caps[item]))
         total, underage = float(shop.total_cost[item]), float(shop.underage[item])
 
         def curve(side: newsvendor.Side, peak: float) -> ConcaveCurve:
@@ -168,3 +169,21 @@ class OwnWorstCase(_OwnBalls):
             mass = min(float(case.weights @ (case.atoms[:, 0] < order)), 1.0)
             self._known[item, order] = [(answer.value, mass, 0.0)], answer.upper_bound
         return lambda charge, low, high: self._known[item, order]
+
+    def _start(self) -> tuple[Array, Array, float]:
+        """Close in on the best orders with scenarios, which cost far less than a reply from every item.
+
+        The best order is where the replies of slightly less and slightly more than its mass meet.
+        """
+        shop, known = self.shop, self._first_replies()
+        for spread in 0.25 ** np.arange(1, 11):
+            self.allowance.check_time()
+            mixture = self._settle_against(known, 0.0)
+            aim = sum(weight * (part.shares * part.masses).sum(axis=0) for weight, part in mixture.parts)
+            for masses in np.clip([aim - spread, aim + spread], 0.0, 1.0):
+                found = self.scenario(masses, self.box[0])
+                low = np.clip(masses[:, None] - shop.below[:, :-1], 0.0, found.weights[:, :-1])
+                values = found.heights - shop.total_cost * (low * found.atoms[:, :-1]).sum(axis=1)
+                reply = [values + shop.slopes(low.sum(axis=1)) * self.centers, low.sum(axis=1), 0 * values]
+                known = np.dstack([known, reply])
+        return known, cast(Array, self._settle_against(known, 0.0).best.order), 0.0

@@ -21,7 +21,8 @@ class Response(NamedTuple):
     """The items' best replies to ``prices``. Arrays hold one entry per item, or one row for each reply.
 
     ``value`` is what the replies gain before prices, and ``slack`` what they leave of each limit. The
-    transport limit is 1. ``masses`` are the masses of demand that leave a leftover.
+    transport limit is 1. ``masses`` are the masses of demand that leave a leftover. If the items chose an
+    ``order`` too, two replies meet there, with ``shares``.
     """
 
     prices: Prices
@@ -30,8 +31,8 @@ class Response(NamedTuple):
     slack: Prices
     masses: Array
     benchmarks: Array
-    transports: Array | None = None
-    shares: Array | None = None
+    transports: Array
+    shares: Array | float = 1.0
     order: Array | None = None
 
 

@@ -6,7 +6,6 @@ and if each scenario uses about the mean transport and budget, so that repairing
 """
 
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 
@@ -24,14 +23,16 @@ _IMBALANCE = 1e-6  # squared, and times the probability that is left
 _WORTH_PRICING = 5e-4  # of the bound, lost by one scenario's quick repair
 
 
-def balanced_scenarios(adversary: Adversary, mixture: Mixture) -> Iterator[tuple[float, Scenario]]:
+def balanced_scenarios(
+    adversary: Adversary, mixture: Mixture, order: Array
+) -> Iterator[tuple[float, Scenario]]:
     """Yield scenarios with their probabilities, the likeliest first."""
     shop = adversary.shop
     chances, (masses, benchmarks, transports) = _two_replies(mixture)
     if not adversary.has_benchmark:  # the mean of worst cases is itself in the ball
         yield 1.0, adversary.scenario((chances * masses).sum(axis=0), benchmarks[0])
         return
-    order, relaxed = cast(Array, mixture.best.order), mixture.best.bound
+    relaxed = mixture.best.bound
     spans = np.abs(benchmarks[1] - benchmarks[0]) * (shop.usage > 0)
     give, is_tight = float(shop.usage @ spans), mixture.best.prices[BUDGET] > 0
     changes = np.stack([transports[1] - transports[0], shop.usage * (benchmarks[1] - benchmarks[0])])
@@ -48,11 +49,15 @@ def balanced_scenarios(adversary: Adversary, mixture: Mixture) -> Iterator[tuple
             benchmark = benchmark - spans * (excess / give)
         found = adversary.scenario(masses[picks, rows], benchmark)
         if share * (relaxed - found.at(order)) > _WORTH_PRICING * relaxed:
-            found = max(found, _priced(adversary, mixture, benchmarks, picks), key=lambda it: it.at(order))
+            found = max(
+                found, _priced(adversary, mixture, order, benchmarks, picks), key=lambda it: it.at(order)
+            )
         yield share, found
 
 
-def _priced(adversary: Adversary, mixture: Mixture, benchmarks: Array, picks: Array) -> Scenario:
+def _priced(
+    adversary: Adversary, mixture: Mixture, order: Array, benchmarks: Array, picks: Array
+) -> Scenario:
     """Keep each benchmark nearer to its pick than to the other reply, and price the limits anew."""
     shop, best, box = adversary.shop, mixture.best, adversary.box.copy()
     rows, middles = np.arange(shop.size), benchmarks.mean(axis=0)
@@ -61,7 +66,7 @@ def _priced(adversary: Adversary, mixture: Mixture, benchmarks: Array, picks: Ar
     box[1] = np.where(picked < other, np.ceil(middles) if shop.whole else middles, box[1])
     if shop.usage @ box[0] > shop.budget:
         box[0] = 0.0
-    respond = adversary.against(cast(Array, best.order))
+    respond = adversary.against(order)
 
     def is_done(value: float, bound: float) -> bool:
         return bound - value <= _WORTH_PRICING * best.bound or adversary.allowance.is_spent()
@@ -72,7 +77,7 @@ def _priced(adversary: Adversary, mixture: Mixture, benchmarks: Array, picks: Ar
 
 def _two_replies(mixture: Mixture) -> tuple[Array, list[Array]]:
     """Merge each item's replies into those of less and of more than the mean mass."""
-    shares = np.vstack([weight * part.shares for weight, part in mixture.parts])  # type: ignore[operator]
+    shares = np.vstack([weight * part.shares * np.ones(part.masses.shape) for weight, part in mixture.parts])
     fields = "masses", "benchmarks", "transports"
     tables = [np.vstack([getattr(part, name) for _, part in mixture.parts]) for name in fields]
     is_more = tables[0] > (shares * tables[0]).sum(axis=0) + 1e-13

@@ -41,7 +41,7 @@ class _SharedBall(Adversary):
             )
             slack = 1 - float(transports.sum()), self.budget - float(shop.usage @ benchmarks)
             value = bound - prices[TRANSPORT] * slack[TRANSPORT] - prices[BUDGET] * slack[BUDGET]
-            return Response(prices, bound, value, slack, shop.below[rows, best], benchmarks)
+            return Response(prices, bound, value, slack, shop.below[rows, best], benchmarks, transports)
 
         return respond
 

@@ -38,6 +38,7 @@ class Trials:
         self._last_used = {found: 0 for _, found in proof}
         self._points: list[Array] = []
         self._reach, self._round = 1.0, 0
+        self.splits = 0
 
     @property
     def lower(self) -> float:
@@ -102,6 +103,7 @@ class Trials:
         item = int(np.where(box[0] < box[1], np.abs(order - np.round(order)), -1.0).argmax())
         if box[0, item] == box[1, item]:
             return [box]
+        self.splits += 1
         return self._shop.halves(box, item, order[item])
 
     def _interpolate(self, box: Array, best: Array, unit: float) -> tuple[Array, float, Proof]:

@@ -131,7 +131,7 @@ def _minimize(
     """
     cap = min(problem.max_order, problem.max_demand)
     low, high = 0.0, cap
-    order, accuracy = min(sides[0].sums.center, cap), 1e-2
+    order, accuracy = min(sides[0].quantile, cap), 1e-2
     for _ in range(_MAX_ROUNDS):
         (over, over_bound), (under, under_bound) = (side.maximize(order, accuracy) for side in sides)
         upper, lower, step = max(over_bound, under_bound), 0.0, math.nan

@@ -56,8 +56,8 @@ class Reply(NamedTuple):
 class Side:
     """The regret of ordering too much (``sign`` 1) or too little (-1). The radius must be positive."""
 
-    def __init__(self, problem: Newsvendor, sums: RunSums, sign: int) -> None:
-        self.sums, self.sign = sums, sign
+    def __init__(self, problem: Newsvendor, sums: RunSums, sign: int, quantile: float) -> None:
+        self.sums, self.sign, self.quantile = sums, sign, sign * quantile
         self.total_cost = problem.underage + problem.overage
         self.unit_cost = problem.underage if sign > 0 else problem.overage
         self.lowest_order = 0.0 if sign > 0 else -problem.max_order
@@ -76,8 +76,8 @@ class Side:
         if self.unit_cost <= 0 and lowest > -math.inf:
             plan = self.plan(lowest, theta)
             return plan, plan.value
-        # h falls beyond the critical quantile, on which the sums are centered.
-        highest = theta if self.unit_cost >= self.total_cost else max(min(theta, self.sums.center), lowest)
+        # h falls beyond the critical quantile.
+        highest = theta if self.unit_cost >= self.total_cost else max(min(theta, self.quantile), lowest)
         ceiling = math.inf
         if self.unit_cost == 0:  # for p = 1, h may then rise for ever toward this value
             below = self.sums.excess(0, bisect_right(self.sums.values, theta), theta)
@@ -192,10 +192,13 @@ class Side:
         )
 
 
-def both_sides(problem: Newsvendor, ball: WassersteinBall) -> tuple[Side, Side]:
-    """Return the sides of ordering too much and too little."""
+def both_sides(problem: Newsvendor, ball: WassersteinBall, cap: float = math.inf) -> tuple[Side, Side]:
+    """Return the sides of ordering too much and too little, for benchmarks up to ``cap``."""
     demand = SortedDemand(ball)
     total_cost = problem.underage + problem.overage
-    anchor, _ = demand.quantile_indices(problem.underage / total_cost if total_cost > 0 else 0.0)
-    sums = run_sums(demand, anchor, ball.radius, ball.p)
-    return Side(problem, sums, 1), Side(problem, sums.mirrored(), -1)
+    critical, _ = demand.quantile_indices(problem.underage / total_cost if total_cost > 0 else 0.0)
+    # The sums are most precise near their anchor, and the quantile may be an outlier far above the cap.
+    affordable = int(np.searchsorted(demand.values, min(cap, problem.max_order), side="right"))
+    sums = run_sums(demand, min(critical, max(affordable - 1, 0)), ball.radius, ball.p)
+    quantile = float(demand.values[critical])
+    return Side(problem, sums, 1, quantile), Side(problem, sums.mirrored(), -1, quantile)
