@@ -60,7 +60,7 @@ class BudgetBox(Polyhedron):
         inside = ((points >= -slack) & (points <= self.caps * (1 + 1e-12) + slack)).all(axis=1)
         if self._has_budget:
             inside &= np.maximum(points - slack, 0.0) @ self.usage <= self.budget * (1 + 1e-12)
-        return inside
+        return np.asarray(inside)
 
 
 class MultiItemNewsvendor(Problem):

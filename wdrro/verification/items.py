@@ -237,14 +237,14 @@ def _search_below(problem: MultiItemNewsvendor, groups: list[_Parts], result: Re
     from scipy.optimize import Bounds, LinearConstraint, milp
 
     center, size, count, whole = result.decision, problem.n_decisions, len(groups), problem.integer
-    target, unit = result.lower_bound - allowed, 1e3 * allowed
+    target, unit = result.lower_bound - allowed, 1e5 * allowed
     rates = np.abs(problem.underage) + np.abs(problem.overage)
     steps = np.ones(size) if whole else unit / np.where(rates > 0, rates, unit)
     heights = [parts(center)[0] for parts in groups]
     # The variables: the steps from the decision, each part's rise from there, and the excess over the target.
     sums = sparse.kron(sparse.eye(count), np.ones((1, size)))
     rows = [sparse.hstack([sparse.csr_array((count, size)), sums, -np.ones((count, 1))])]
-    limits = [np.array([(target - height.sum()) / unit for height in heights])]
+    limits = [np.array([(target - allowed - height.sum()) / unit for height in heights])]
     if problem.budget < np.inf and (largest := (problem.usage * steps).max()):
         rows.append(np.append(problem.usage * steps / largest, np.zeros(count * size + 1))[None])
         limits.append(np.array([max(problem.usable_budget - problem.usage @ center, 0.0) / largest]))
@@ -257,9 +257,14 @@ def _search_below(problem: MultiItemNewsvendor, groups: list[_Parts], result: Re
         rows.append(sparse.hstack([moves, -sparse.eye(count * size), sparse.csr_array((count * size, 1))]))
         limits.append(((heights - values + slopes * (order - center)) / unit).ravel())
 
-    ends = np.clip((np.stack([np.zeros(size), problem.max_order]) - center) / steps, -1e9, 1e9)
+    # Unless leftovers pay, nothing is gained beyond the largest atom.
+    largest_atoms = np.ceil(
+        np.max([center, *(case.atoms.max(axis=0) for case in result.worst_cases)], axis=0)
+    )
+    caps = np.minimum(problem.max_order, np.where(problem.overage < 0, np.inf, largest_atoms))
+    ends = np.clip((np.stack([np.zeros(size), caps]) - center) / steps, -1e6, 1e6)
     free = np.full(count * size, np.inf)
-    bounds = Bounds(np.concatenate([ends[0], -free, [-1e6]]), np.concatenate([ends[1], free, [0.0]]))
+    bounds = Bounds(np.concatenate([ends[0], -free, [-1e3]]), np.concatenate([ends[1], free, [0.0]]))
     cost, is_whole = np.zeros((2, (count + 1) * size + 1))
     cost[-1], is_whole[:size] = 1.0, whole
     order = center

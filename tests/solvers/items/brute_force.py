@@ -7,7 +7,7 @@ import numpy as np
 import wdrro
 
 
-def random_shop(seed, *, integer=False, own_radii=False, size=None):
+def random_shop(seed, *, integer=False, own_radii=False, size=None, budgeted=True):
     """Return a small problem and ball, with odd prices, caps, ties and zero weights now and then."""
     rng = np.random.default_rng(seed)
     size, count, p = size or rng.integers(2, 4), rng.integers(1, 8), rng.choice([1, 2])
@@ -30,7 +30,9 @@ def random_shop(seed, *, integer=False, own_radii=False, size=None):
         if integer
         else np.where(salvage > 0, 8.0, sometimes(costs, np.inf)),
         max_demand=sometimes(samples.max(axis=0) + rng.choice([0, 1.5], size), np.inf),
-        budget=None if rng.random() < 0.25 else rng.uniform(0.1, 1.5) * usage @ samples.mean(axis=0),
+        budget=None
+        if rng.random() < 0.25 or not budgeted
+        else rng.uniform(0.1, 1.5) * usage @ samples.mean(axis=0),
         usage=usage,
         integer=integer,
     )

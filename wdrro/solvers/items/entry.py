@@ -10,6 +10,7 @@ from wdrro.model.task import Answer, Task
 from wdrro.problems.multi_item import MultiItemNewsvendor
 from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.items import minimax, optimist
+from wdrro.solvers.items.adversary import Adversary
 from wdrro.solvers.items.allowance import Allowance
 from wdrro.solvers.items.orders import sample_orders
 from wdrro.solvers.items.own_balls import OwnRegret, OwnWorstCase
@@ -17,12 +18,18 @@ from wdrro.solvers.items.separate import separately
 from wdrro.solvers.items.shared_ball import SharedRegret, SharedWorstCase
 from wdrro.solvers.items.shop import Shop
 
-
 _NAMES = {
     "regret": "regret",
     "expected": "expected loss",
     "worst_case": "worst case",
     "best_case": "best case",
+}
+# By criterion, and by whether the items share one ball.
+_ADVERSARIES: dict[tuple[str, bool], Callable[[Shop, Allowance], Adversary]] = {
+    ("regret", True): SharedRegret,
+    ("regret", False): OwnRegret,
+    ("worst_case", True): SharedWorstCase,
+    ("worst_case", False): OwnWorstCase,
 }
 
 
@@ -59,10 +66,7 @@ def _solve(allowance: Allowance, criterion: str) -> Answer:
         return (
             optimist.minimize(shop, allowance) if order is None else optimist.evaluate(shop, allowance, order)
         )
-    if criterion == "regret":
-        adversary = (SharedRegret if shop.shares_ball else OwnRegret)(shop, allowance)
-    else:
-        adversary = (SharedWorstCase if shop.shares_ball else OwnWorstCase)(shop, allowance)
+    adversary = _ADVERSARIES[criterion, shop.shares_ball](shop, allowance)
     return minimax.minimize(adversary) if order is None else minimax.evaluate(adversary, order)
 
 

@@ -56,7 +56,7 @@ def balanced_scenarios(
 
 
 def _priced(
-    adversary: Adversary, mixture: Mixture, order: Array, benchmarks: Array, picks: Array
+    adversary: Adversary, mixture: Mixture, order: Array, benchmarks: Array, picks: IndexArray
 ) -> Scenario:
     """Keep each benchmark nearer to its pick than to the other reply, and price the limits anew."""
     shop, best, box = adversary.shop, mixture.best, adversary.box.copy()
@@ -88,7 +88,7 @@ def _two_replies(mixture: Mixture) -> tuple[Array, list[Array]]:
     return chances / chances.sum(axis=0), [(groups * table).sum(axis=1) for table in tables]
 
 
-def _balanced_picks(chances: Array, left: float, means: Array, changes: Array) -> Array:
+def _balanced_picks(chances: Array, left: float, means: Array, changes: Array) -> IndexArray:
     """Pick each item's likelier reply, then switch the least decided ones to improve the balance."""
     best, least = np.zeros(0, dtype=np.intp), np.inf
     undecided = np.argsort(-chances.min(axis=0), kind="stable")

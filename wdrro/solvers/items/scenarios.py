@@ -108,7 +108,7 @@ def _extra_sales(atoms: Array, weights: Array, anchor: Array, orders: Array) -> 
 def distribution(found: Scenario, share: float) -> Distribution:
     """Write out a scenario as one distribution over all items."""
     shop, atoms, splits = found.shop, found.atoms.copy(), []
-    for item in np.flatnonzero(found.weights[:, -1]):
+    for item in np.flatnonzero(found.weights[:, -1]).tolist():
         rank = found.divided[item]
         rare, usual = sorted((rank, -1), key=found.weights[item].__getitem__)
         tied = shop.kept[shop.ranks[item] == rank]

@@ -3,6 +3,7 @@
 from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
@@ -19,13 +20,13 @@ class Shop:
     need exceed it. Caps that do not bind, and a budget that cannot, leave no trace here.
     """
 
-    def __init__(self, task: Task, shortage_persists: bool | Array) -> None:
+    def __init__(self, task: Task, shortage_persists: ArrayLike) -> None:
         """``shortage_persists`` tells that the criterion finds some demand above any order."""
         self.problem = problem = cast(MultiItemNewsvendor, task.problem)
         self.ball = ball = task.ball
         self.size, self.whole, self.p = problem.n_decisions, problem.integer, ball.p
         self.radii = np.array(ball.radii)
-        self.shares_ball = not ball.per_column and self.size > 1 and ball.radius > 0
+        self.shares_ball = not ball.per_column and self.size > 1 and bool(ball.radius > 0)
         self.underage, self.overage = problem.underage, problem.overage
         self.total_cost = np.maximum(self.underage + self.overage, 0.0)
         self.usage, self.max_demand = np.array(problem.usage), np.array(problem.max_demand)
@@ -114,15 +115,15 @@ class Shop:
         self.demands = np.repeat(columns[:, -1:], width, axis=1)
         self.demands[rows, ranks] = columns
         masses = self.ball.weights[self.kept][order].ravel()
-        self.weights = np.bincount((rows * width + ranks).ravel(), masses, self.demands.size)
-        self.weights = self.weights.reshape(self.size, width)
+        totals = np.bincount((rows * width + ranks).ravel(), masses, self.demands.size)
+        self.weights: Array = totals.astype(float, copy=False).reshape(self.size, width)
         self.below = np.zeros((self.size, width + 1))
         np.cumsum(self.weights, axis=1, out=self.below[:, 1:])
         self.below /= self.below[:, -1:]
         self.ranks = np.empty_like(ranks)  # of each kept sample among its item's demands
         self.ranks[rows, order] = ranks
 
-    def _caps(self, shortage_persists: bool | Array) -> Array:
+    def _caps(self, shortage_persists: ArrayLike) -> Array:
         # Beyond the best order lies the mass overage / total_cost, and moving mass there takes transport.
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             missing = (self.overage / self.total_cost)[:, None] - (1 - self.below[:, 1:])

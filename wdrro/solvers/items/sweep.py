@@ -32,7 +32,7 @@ def _quadratic_benchmarks(
     their distance. The second pass, for the k at which demands move up, runs on the mirror image.
     """
     count = len(demands)
-    critical = min(np.searchsorted(below[1 : count + 1], level), count - 1)
+    critical = min(int(np.searchsorted(below[1 : count + 1], level)), count - 1)
     for sign in (1, -1):
         base, last = (0, 0) if sign > 0 else (count, count - 1)
         near = critical if sign > 0 else count - 1 - critical

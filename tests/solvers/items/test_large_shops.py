@@ -1,0 +1,96 @@
+"""The restaurant's seven items against a prototype's intervals, and shops too large to enumerate."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import wdrro
+from wdrro.solvers.items import allowance
+
+COSTS, PRICES = [3, 4, 5, 2, 2, 4, 6], [9, 11, 13, 8, 7, 12, 16]
+
+
+def restaurant():
+    table = pd.read_csv(Path(wdrro.__file__).parent / "data" / "yaz_demand.csv", index_col="date")
+    return table.query("is_closed == 0").drop(columns="is_closed").to_numpy(float)[:100]
+
+
+def shop(size, own_radii=False, **keywords):
+    rng = np.random.default_rng(size)
+    means, costs = rng.uniform(20, 100, size), rng.uniform(1, 6, size)
+    prices, samples = costs * rng.uniform(1.5, 4, size), rng.normal(means, means / 4, (30, size)).clip(0)
+    problem = wdrro.multi_item_newsvendor(costs, prices, budget=0.8 * costs @ means, **keywords)
+    return problem, wdrro.WassersteinBall(samples, np.full(size, 3.0) if own_radii else 3 * size**0.5)
+
+
+@pytest.mark.parametrize(
+    ("size", "radius", "budget", "low", "high"),
+    [
+        (2, 8, None, 44.68, 44.72),
+        (2, 8, 260, 47.49, 47.53),
+        (3, 8, 300, 50.49, 50.54),
+        (7, 2, None, 11.433, 11.456),
+        (7, 2, 450, 11.830, 11.886),
+        (7, 8, None, 68.460, 68.474),
+        (7, 8, 450, 73.060, 73.271),
+    ],
+)
+def test_reference_intervals(size, radius, budget, low, high):
+    problem = wdrro.multi_item_newsvendor(COSTS[-size:], PRICES[-size:], budget=budget)
+    ball = wdrro.WassersteinBall(restaurant()[:, -size:], radius)
+    result = wdrro.solve(problem, ball)
+    wdrro.verify(problem, ball, result)
+    assert result.status == "optimal"
+    # The reference's upper ends come from a grid, and may be low by 1e-4 of their size.
+    assert low <= result.lower_bound <= result.upper_bound <= high * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("own_radii", [False, True])
+def test_a_hundred_items_are_bounded_closely(own_radii):
+    problem, ball = shop(100, own_radii)
+    result = wdrro.solve(problem, ball, tol=2e-3)
+    wdrro.verify(problem, ball, result)
+    assert result.status == "optimal"
+    assert len(result.worst_cases) < 50
+    again = wdrro.evaluate(problem, ball, result.decision, tol=2e-3)
+    assert again.status == "optimal"
+    assert result.lower_bound <= again.upper_bound and again.lower_bound <= result.upper_bound
+
+
+def test_without_a_time_limit_the_work_is_limited_and_results_repeat(monkeypatch):
+    monkeypatch.setattr(allowance, "_LONG", 5e4)
+    problem, ball = shop(7)
+    first, second = (wdrro.solve(problem, ball) for _ in range(2))
+    assert first.status == "bounded"
+    assert np.array_equal(first.decision, second.decision)
+    assert (first.lower_bound, first.upper_bound) == (second.lower_bound, second.upper_bound)
+    assert wdrro.solve(problem, ball, time_limit=600, tol=1e-3).status == "optimal"
+
+
+@pytest.mark.parametrize("criterion", ["regret", "worst_case", "best_case"])
+@pytest.mark.parametrize("own_radii", [False, True])
+def test_no_time_still_gives_true_bounds(criterion, own_radii):
+    problem, ball = shop(4, own_radii)
+    hasty = wdrro.solve(problem, ball, criterion=criterion, time_limit=0)
+    wdrro.verify(problem, ball, hasty)
+    assert hasty.status == "time_limit"
+    assert hasty.lower_bound <= wdrro.solve(problem, ball, criterion=criterion, tol=1e-2).upper_bound
+    assert wdrro.evaluate(problem, ball, hasty.decision, criterion=criterion).lower_bound <= hasty.upper_bound
+
+
+def test_many_whole_orders_keep_the_budget():
+    problem, ball = shop(60, integer=True)
+    result = wdrro.solve(problem, ball, tol=0.1)
+    wdrro.verify(problem, ball, result)
+    assert result.status == "optimal"
+    assert np.array_equal(result.decision, result.decision.round())
+    assert problem.budget - problem.usage.max() < problem.usage @ result.decision <= problem.budget
+
+
+def test_progress_names_the_criterion(capsys):
+    wdrro.solve(*shop(3), criterion="worst_case", progress=True)
+    assert "worst case in [-" in capsys.readouterr().err
+    wdrro.solve(*shop(3), criterion="worst_case")
+    assert not capsys.readouterr().err

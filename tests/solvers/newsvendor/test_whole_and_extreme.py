@@ -1,0 +1,70 @@
+"""Whole orders against enumeration, exact ties in the sweep, and numbers far from the rest."""
+
+import numpy as np
+import pytest
+
+import wdrro
+from tests.solvers.items.brute_force import criterion_values, random_shop, whole_orders
+from wdrro.solvers.newsvendor import both_sides
+
+CRITERIA = ["regret", "worst_case", "best_case", "expected"]
+STEAK = [18, 22, 22, 25, 31, 40]
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.parametrize("seed", range(8))
+def test_whole_orders_agree_with_brute_force(seed, criterion):
+    shop, ball = random_shop(seed, integer=True, size=1, budgeted=False)
+    orders, (problem,) = whole_orders(shop), shop.items
+    values = criterion_values(shop, ball, criterion, orders, orders)
+    result = wdrro.solve(problem, ball, criterion=criterion)
+    wdrro.verify(problem, ball, result)
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(values.min(), abs=1e-5)
+    assert result.decision == orders[np.argmax(values < values.min() + 1e-7)]
+    assert wdrro.evaluate(problem, ball, orders[-1], criterion=criterion).value == pytest.approx(
+        values[-1], abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("p", [1, 2])
+def test_slopes_are_supergradients_where_the_budget_just_suffices(p):
+    demand = [0, 2, 2, 3, 3, 4, 4, 4, 4, 4, 5, 5, 5, 6, 7, 8, 9, 11, 12, 13]
+    for side in both_sides(wdrro.newsvendor(4, 11), wdrro.WassersteinBall(demand, 0.5, p)):
+        order = 10.0 if side.sign > 0 else -1.0
+        positions = order - np.arange(0, 10, 0.25)
+        values, slopes = np.array([side.plan(position, order)[1:3] for position in positions]).T
+        assert (values <= values[:, None] + slopes[:, None] * (positions - positions[:, None]) + 1e-9).all()
+
+
+def test_a_search_that_lands_on_such_a_kink():
+    problem = wdrro.newsvendor(9.99, 10, shortage_penalty=3)
+    ball = wdrro.WassersteinBall([4.3288583, 21.3608413, 22.95721255], 1.1478606275697831, p=1)
+    result = wdrro.solve(problem, ball)
+    assert result.value == pytest.approx(wdrro.evaluate(problem, ball, result.decision).value)
+    assert result.value == pytest.approx(6.35696, abs=1e-5)
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.parametrize("p", [1, 2, 3])
+def test_far_caps_and_an_outlier_change_nothing(criterion, p):
+    plain = wdrro.solve(
+        wdrro.newsvendor(4, 10), wdrro.WassersteinBall([*STEAK, 100], 2, p), criterion=criterion
+    )
+    problem = wdrro.newsvendor(4, 10, max_order=1e20, max_demand=1e20)
+    far = wdrro.solve(problem, wdrro.WassersteinBall([*STEAK, 1e14], 2, p), criterion=criterion)
+    assert far.status == "optimal"
+    assert (far.lower_bound, far.upper_bound) == pytest.approx((plain.value, plain.value), rel=1e-8)
+
+
+def test_a_critical_quantile_far_above_the_cap():
+    problem = wdrro.newsvendor(1, 10, max_order=45)
+    near, far = (wdrro.evaluate(problem, wdrro.WassersteinBall([*STEAK, top], 2), 39) for top in (200, 1e14))
+    assert (far.lower_bound, far.upper_bound) == pytest.approx((near.value, near.value), rel=1e-8)
+
+
+@pytest.mark.parametrize("p", [1, 2, 3])
+@pytest.mark.parametrize("radius", [1e3, 1e100])
+def test_a_huge_radius_leaves_the_regret_of_the_support(p, radius):
+    result = wdrro.solve(wdrro.newsvendor(4, 10, max_demand=50), wdrro.WassersteinBall(STEAK, radius, p))
+    assert (result.decision[0], result.lower_bound, result.upper_bound) == pytest.approx((30, 120, 120))
