@@ -92,7 +92,7 @@ def test_bounds_called_optimal_meet_as_printed(table, size):
 
 
 def test_the_footer_owns_up_to_a_gap_next_to_zero(table):
-    assert "or within 0.0001 percentage points" in table((0, 1e-12), (0.01, 0.01), (0, 1e-12))
+    assert "within 1%, or 0.0001 percentage points" in table((0, 1e-12), (0.01, 0.01), (0, 1e-12))
 
 
 def test_the_footer_claims_only_what_the_bounds_show(table):

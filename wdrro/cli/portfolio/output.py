@@ -101,7 +101,7 @@ def _on_the_status(portfolios: dict[str, Portfolio], bounds: Bounds, tol: Decima
     else:
         # Next to a regret of zero, no relative gap can be had.
         gaps = [upper - lower for lower, upper in optimal if not _meet(lower, upper, tol)]
-        near_zero = f" of the upper one, or within {max(gaps):f} percentage points" if gaps else ""
+        near_zero = f", or {max(gaps):f} percentage points" if gaps else ""
         yield (
             "It lies between the bounds shown; "
             f"'optimal' means that they meet within {float(tol) * 100:g}%{near_zero}."
