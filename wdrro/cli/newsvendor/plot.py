@@ -86,8 +86,10 @@ def _figure(sheets: list[Sheet], sweep: _Sweep | None, integer: bool) -> Figure:
 
     orders = by_policy(lambda whole: [line.order for line in whole.lines])
     regrets = by_policy(lambda whole: [line.regret for line in whole.lines])
+    radii = by_policy(lambda whole: [line.radius for line in whole.lines])
+    regret = "Regret" if np.array_equal(radii["DRO"], radii["DRRO"]) else "Regret, each at its own radius"
     for at, name in enumerate(names):
-        for label, values in {"Order": orders, **({} if has_budget else {"Regret": regrets})}.items():
+        for label, values in {"Order": orders, **({} if has_budget else {regret: regrets})}.items():
             panel = next(panels)
             x = _across(panel, sheets, sweep, at)
             for policy in CRITERIA:
@@ -102,7 +104,7 @@ def _figure(sheets: list[Sheet], sweep: _Sweep | None, integer: bool) -> Figure:
         for policy, bounds in by_policy(lambda whole: (whole.regret_lower, whole.regret_upper)).items():
             band = (bounds[:, 0], bounds[:, 1])
             style.plot_policy(panel, policy, x, band[1], band=band, **look)
-        panel.set(title="Whole order, shaded down to the lower bound", ylabel="Regret")
+        panel.set(title="Whole order, shaded down to the lower bound", ylabel=regret)
     for spare in panels:
         spare.remove()
     style.shared_legend(figure)
