@@ -259,7 +259,7 @@ def test_codes_are_missing_values(read, refusal, table, kind, value):
 def test_a_jump_gets_a_notice(read, table, kind, factor, rows):
     assert read(table, kind).notices == ()
     table = table.copy()
-    table.iloc[rows, 2] *= factor
+    table.iloc[rows, 1] *= factor
     assert "jump" in notices(read(table, kind))
 
 

@@ -30,7 +30,7 @@ def split_in_bulk(text: str, delimiter: str) -> tuple[list[list[str]], list[Cell
     """
     count = text.count("\n") + (not text.endswith("\n"))
     check_size(rows=count - 1)
-    if count <= FIRST_ROWS or not delimiter.isascii() or "```" in text:
+    if count <= FIRST_ROWS or not delimiter.isascii() or ("`" in text and "```" in text):
         return None
     lines = text[: 1000 * FIRST_ROWS].split("\n", FIRST_ROWS)[:-1]
     try:
@@ -67,7 +67,7 @@ def split_in_bulk(text: str, delimiter: str) -> tuple[list[list[str]], list[Cell
 def _storage(sample: list[str]) -> str | type:
     body = set(sample[100:]) - {""}
     if len(body) > len(sample) / 8 and all(map(_CODE.fullmatch, body)):
-        return f"S{8 * (max(map(len, body)) // 8 + 2)}"
+        return f"S{8 * ((max(map(len, body)) + 3) // 8 + 1)}"
     return "category" if len(body) < len(sample) / 2 else object
 
 
@@ -77,17 +77,18 @@ def _cells(column: pd.Series, storage: str | type, sample: list[str]) -> Cells |
         return np.array([*map(str.strip, column.cat.categories), ""], dtype=object)[column.cat.codes]
     if storage is object:
         return np.frompyfunc(str.strip, 1, 1)(column.to_numpy())
-    cells = np.array(column, dtype=storage)
-    for at, cell in enumerate(takewhile(lambda cell: not _CODE.fullmatch(cell), sample)):
-        cells[at] = cell[:8].encode(
-            "ascii", "replace"
-        )  # a title or a header, which is read from the first rows
-    matrix, lengths = cells.view(np.uint8).reshape(len(cells), -1), np.strings.str_len(cells)
-    if lengths.max() == matrix.shape[1] or matrix.max() > 127:
+    cells = np.ascontiguousarray(column, dtype=storage)
+    heading = list(takewhile(lambda cell: not _CODE.fullmatch(cell), sample))  # read in full from the top
+    body = cells[len(heading) :]
+    matrix, lengths = body.view(np.uint8).reshape(len(body), -1), np.strings.str_len(body)
+    if (width := lengths.max()) == matrix.shape[1] or matrix.max() > 127:
         return None
-    if np.any((matrix[np.arange(len(cells)), lengths - 1] <= 32) & (lengths > 0)):
-        matrix = np.strings.strip(cells).astype(storage).view(np.uint8).reshape(matrix.shape)
-    return matrix[:, : lengths.max()].astype(np.uint32).view(f"U{lengths.max()}")[:, 0]
+    if np.any((matrix[np.arange(len(body)), lengths - 1] <= 32) & (lengths > 0)):
+        matrix = np.strings.strip(body).astype(storage).view(np.uint8).reshape(matrix.shape)
+    text = np.empty(len(cells), dtype=f"U{width}")
+    text[: len(heading)] = [cell.encode("ascii", "replace").decode() for cell in heading]
+    text[len(heading) :, None].view(np.uint32)[:] = matrix[:, :width]
+    return text
 
 
 def factorize(cells: Cells) -> tuple[IndexArray, Cells]:

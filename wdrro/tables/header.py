@@ -183,7 +183,9 @@ def find_end(grid: Grid, block: range, kinds: list[Kind], notices: list[str]) ->
 
 def _runs_of_text(grid: Grid, start: int, kinds: list[Kind], after_gap: Mask) -> Iterator[tuple[int, int]]:
     """Yield the bounds of each run of titles or headers below the data. One column tells where to look."""
-    numeric = [column[start:] for column, kind in zip(grid.columns, kinds, strict=True) if kind == "number"]
+    columns = [(column[start:], kind) for column, kind in zip(grid.columns, kinds, strict=True)]
+    packed = [c for c, kind in columns if c.dtype.kind == "U" and kind != "text" and np.all(c[:9] < ":")]
+    numeric = packed or [column for column, kind in columns if kind == "number"]
     probe = min(numeric, key=lambda cells: len(set(cells[:_SAMPLE_ROWS])), default=None)
     if probe is None:
         suspect = after_gap[start:] | (grid.columns[0][start:] == grid.columns[0][start - 1])
