@@ -63,6 +63,8 @@ CLEAR = {
     "a table beside it": pd.concat([WIDE, pd.DataFrame({"": None, "item": ["bun"], "cost": 3})], axis=1),
     "a footnote": csv(WIDE, "\nPrinted by the till\n"),
     "units": csv(WIDE).replace("\n", "\nyyyy-mm-dd,pcs,kg,[cakes]\n", 1),
+    "a dash for no unit": csv(LONG).replace("\n", "\n,,-\n", 1),
+    "spellings of an item": csv(TILL).replace("bun", "\uff42un.", 2).replace("\uff42un.", "bun", 1),
     "a file for each week": {"second": WIDE[7:], "first": WIDE[:7]},
     "files that overlap": {"first": WIDE[:9], "second": WIDE[7:]},
     "a file for each item": {name: unnamed(WIDE[["date", name]]) for name in DEMAND},
@@ -128,6 +130,11 @@ def test_items_may_be_numbers(read, codes):
 )
 def test_a_plain_table_keeps_a_period_for_each_row(read, table):
     assert items(read(table))["bun"] == table.bun.tolist()
+
+
+def test_the_name_of_a_file_picks_it_only_among_several(read, refusal):
+    refusal("no column 'table'", WIDE, columns=("table",))
+    assert items(read(CLEAR["a file for each item"], columns=("tart",))) == {"tart": DEMAND["tart"]}
 
 
 def test_hours_are_summed_only_on_request(read):
@@ -230,6 +237,13 @@ def test_a_ticker_may_start_after_the_rows_that_show_the_header(read):
     table = pd.concat({"A": quotes, "B": quotes[250:]}, axis=1).swaplevel(axis=1)
     history = read(table.to_csv(), "prices", skip_bad_rows=True)
     assert items(history) == dict.fromkeys("AB", quotes.Close[250:].tolist())
+
+
+def test_serial_dates_under_several_header_rows(read, refusal):
+    quotes = pd.read_csv(EXPORTS / "yf_multi.csv", header=[0, 1], index_col=0)
+    content = quotes.set_axis(pd.RangeIndex(45000, 45016, name="Date")).to_csv()
+    assert read(content, "prices").values.tolist() == PRICES.iloc[:, 1:].values.tolist()
+    refusal("are closes", quotes.droplevel(1, axis=1).to_csv(), "prices")
 
 
 def test_tables_side_by_side_keep_their_own_dates(read):

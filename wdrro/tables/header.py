@@ -93,6 +93,8 @@ def are_units(row: Row, kinds: list[Kind]) -> bool:
     cells = [as_text(cell) for cell in _under(row, kinds, "number") if not is_missing(cell)]
     units = [cell for cell in cells if means(cell, words.UNIT) or re.fullmatch(r"[(\[]\D*[)\]]", cell)]
     labelled = kinds[0] != "number" and means(as_text(row[0]), words.UNIT_LABEL)
+    if set(row) == {"", "-"} and row[0] == "" and kinds[0] != "number":  # a dash for "no unit"
+        return True
     return bool(cells) and not any(map(is_number, cells)) and (labelled or len(units) > len(cells) / 2)
 
 
@@ -106,7 +108,9 @@ def header_block(grid: Grid, header: int, kinds: list[Kind]) -> range:
         if "date" in kinds:  # tickers may be numbers
             undated = not re.search(r"\d", as_text(row[kinds.index("date")]))
             belongs = undated and (
-                _is_text(row, kinds) or (incomplete and end == header + 1 and row[0] != "")
+                are_units(row, kinds)
+                or _is_text(row, kinds)
+                or (incomplete and end == header + 1 and row[0] != "")
             )
         else:
             belongs = are_units(row, kinds) or (incomplete and _is_text(row, kinds))

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
 from wdrro.tables import checks, joining, periods
-from wdrro.tables.columns import no_such_column
 from wdrro.tables.dates import as_timestamps
 from wdrro.tables.grid import read_grid
 from wdrro.tables.layout import find_layouts
@@ -57,7 +56,7 @@ def read_files(locations: Sequence[Location], options: ReadOptions, max_demand: 
         raise InputError(f"a {options.period} has no weekday; omit --period or --by")
     options = replace(options, need_dates=options.need_dates or by_weekday or len(sources) > 1)
 
-    panels, selection = [], Selection()
+    panels, selection = [], Selection(options.columns, len(sources) > 1)
     for source in sources:
         own: list[str] = []
         with blaming(source.name):
@@ -67,9 +66,8 @@ def read_files(locations: Sequence[Location], options: ReadOptions, max_demand: 
                     _check(panel, options, own)
                     panels.append(panel)
         notices += own if len(sources) == 1 else [f"{source.name}: {notice}" for notice in own]
-    if unknown := [name for name in selection.asked if name not in selection.found]:
-        with blaming(", ".join(source.name for source in sources[:3])):
-            raise no_such_column(unknown[0], list(dict.fromkeys(selection.known)))
+    with blaming(", ".join(source.name for source in sources[:3])):
+        selection.check()
 
     panels = [
         periods.in_periods(panel, options, notices) for panel in joining.stacked(panels, options, notices)

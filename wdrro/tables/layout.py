@@ -130,6 +130,8 @@ def _names(
         for at, kind in enumerate(kinds)
         if kind == "number" or (kind == "empty" and text[block[-1]][at] + text[header][at])
     ]
+    if len(block) > 2 and not any(text[block[-1]][1:]):  # pandas names the index in a row of its own
+        numeric = [at for at in numeric if at > 0]
     unit_row = next((at for at in block if at > header and are_units(grid.row(at), kinds)), None)
     units = [""] * len(kinds) if unit_row is None else text[unit_row]
     if unit_row is not None:
@@ -206,10 +208,8 @@ def _period_columns(layout: Layout, options: ReadOptions, notices: list[str]) ->
     clear, possible = ([columns[at] for at in period_positions(names, loosely=way)] for way in (False, True))
     if options.items_in_rows:
         others = (words.TOTAL, words.IDENTIFIER, words.ITEM, words.GROUP, words.MONEY)
-        named = [
-            c for c in layout.of_kind("number") if not c.means(*others) and c.name != options.item_column
-        ]
-        if periods := possible or named:
+        rest = [c for c in layout.of_kind("number") if not c.means(*others) and c.name != options.item_column]
+        if periods := possible or rest:
             return periods
         raise InputError(f"found no periods for --items-in-rows among {names_of(columns)}")
     numeric = layout.of_kind("number")
@@ -231,7 +231,7 @@ def _period_columns(layout: Layout, options: ReadOptions, notices: list[str]) ->
     question = "each row may be an item and each column a period; pass --items-in-rows if so"
     if (named and len(numeric) > 2) or (labels and len(possible) > max(height, 5)):
         raise InputError(f"{question}, or --item-column none if the columns are the items")
-    if spelled_out or named or (labels and (possible or len(numeric) > height)):
+    if spelled_out or named or (labels and possible) or ((labels or clear) and len(numeric) > height):
         notices.append(question)
     return []
 

@@ -46,7 +46,7 @@ class LongTable:
         self.has_repeats = pairs < len(keys)
         sparse = pairs < 0.7 * (self.slots.max() + 1) * len(self.names)
         moments = self.clock is not None and self.clock.is_intraday and (sparse or self.clock.is_irregular)
-        self.is_log = self.demand and (pairs < 0.95 * len(keys) or moments)
+        self.is_log = self.demand and bool(pairs < 0.95 * len(keys) or moments)
 
     def _by_position(self) -> IndexArray:
         kept = self.rows.kept

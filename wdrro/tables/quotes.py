@@ -77,16 +77,13 @@ def _close(group: list[Column], rows: IndexArray) -> Column | None:
     named = {field: column for column, field in reversed(fields.items())}
     price = next((c for c in group if any(words.means(n, words.PRICE) for n in (c.name, *c.labels))), None)
     close = named.get("adjusted") or named.get("close") or named.get("last") or price
-    if close and not {field for column, field in fields.items() if column is not close} - {
-        "",
-        "other",
-        fields[close],
-    }:
-        close = None
+    if close and set(named) <= {"", "other", fields[close]}:
+        close = None  # prices alone are no quotes
+    if close and fields[close] in ("adjusted", "close") and list(fields.values()).count(fields[close]) > 1:
+        raise InputError(f"several of {names_of(group)} are closes; name each, and pass --column NAME")
     if close is None and not 4 <= len(group) <= _MAX_FIELDS:
         return None
     values = np.column_stack([column.glance(rows) for column in group])
-    values = values[(values > 0)[:, np.mean(values > 0, axis=0) > 0.2].any(axis=1)] if close else values
     series = _price_series(group, values)
     spare = [column for column in group if not fields[column]]
     if close is None:

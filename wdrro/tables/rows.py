@@ -1,6 +1,7 @@
 """From cells to numbers, with an account of the rows that are left out and of those that are faulty."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import chain
@@ -9,7 +10,7 @@ import numpy as np
 
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
-from wdrro.tables.columns import Column, find_column, flag_value, split_names
+from wdrro.tables.columns import Column, find_column, flag_value, names_of, split_names
 from wdrro.tables.layout import Layout
 from wdrro.tables.numerals import (
     UNCALCULATED,
@@ -69,6 +70,8 @@ class Rows:
             self.notices.append(
                 f"left out {only_if(self.layout.stacked, 'cells of ')}{self.listed(rows)} {reason}"
             )
+            if not self.kept.any():
+                raise InputError(f"no rows of data are left: {self.notices[-1]}")
 
     def fault(self, column: Column, rows: Mask, complaint: str) -> None:
         """Record that the column's cells in ``rows`` cannot be used."""
@@ -96,32 +99,41 @@ class Rows:
                 )
                 raise InputError(f"{first}{more}; {advice}")
             self.leave_out(bad, f"as bad; {first}{warning}")
-        if not self.kept.any():
-            raise InputError("no rows of data are left")
 
-    def apply_flag(self, chosen: Sequence[Column]) -> None:
-        """Leave out the rows that ``--skip-if`` marks, or point to a column that marks closed days."""
-        if self.options.skip_if is not None:
-            for name in split_names([self.options.skip_if], self.layout.columns):
-                column = find_column(self.layout.columns, name)
-                unclear = column.each(lambda cell: flag_value(cell) is None)
-                self.fault(column, unclear, "is neither yes (1, true) nor no (0, false, empty)")
-                self.leave_out(column.each(flag_value), f"marked by {quoted(column.name)}")
-            return
-        for column in self.layout.columns:
-            closed = "closed" in name_words(column.name).split() and column not in chosen
+    def apply_flags(self, chosen: Sequence[Column]) -> list[Column]:
+        """Leave out the rows that ``--skip-if`` marks and return its columns, or point to closed days."""
+        columns, name = self.layout.columns, self.options.skip_if
+        flags = [find_column(columns, part) for part in split_names([name] if name else [], columns)]
+        for column in flags:
+            unclear = column.each(lambda cell: flag_value(cell) is None)
+            self.fault(column, unclear, "is neither yes (1, true) nor no (0, false, empty)")
+            self.leave_out(column.each(flag_value), f"marked by {quoted(column.name)}")
+        for column in columns:
+            closed = "closed" in name_words(column.name).split() and column not in chosen and not flags
             if closed and (marked := self.kept & column.each(flag_value)).any():
                 self.notices.append(
                     f"kept {self.listed(marked)} marked by {quoted(column.name)}; "
                     f"pass --skip-if {as_argument(column.name)} to leave closed days out"
                 )
+        return flags
+
+    def report_conversions(self) -> None:
+        """Say, once for all columns, what became of blanks and percentages."""
+        if self.blanks_filled:
+            self.notices.append(f"took {self.blanks_filled:,} blank cell(s) as no sale")
+        if self.in_percent and self.options.kind == "percent":
+            self.notices.append(
+                f"column {names_of(self.in_percent)} has percent signs, so --percent did not divide it again"
+            )
 
     def labels(self, column: Column) -> tuple[IndexArray, list[str]]:
         """Return a code for each row and the text of each code. Case and spacing do not tell texts apart."""
         self.fault(column, column.each(lambda cell: cell == ""), "")
         codes, distinct = column.factors
         known: dict[str, tuple[int, str]] = {}
-        merged = [known.setdefault(text.casefold(), (len(known), text))[0] for text in map(as_text, distinct)]
+        texts = [unicodedata.normalize("NFC", as_text(cell)) for cell in distinct]
+        keys = (unicodedata.normalize("NFKC", text).casefold().rstrip(".") for text in texts)
+        merged = [known.setdefault(key, (len(known), text))[0] for key, text in zip(keys, texts, strict=True)]
         return np.array(merged)[codes], [text for _, text in known.values()]
 
     def values(self, column: Column) -> Array:

@@ -1,19 +1,18 @@
 """From a layout to a panel: give each column its part, and read the table as wide or as long."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from wdrro.model.errors import InputError
 from wdrro.tables import words
 from wdrro.tables.clock import Clock, filled_down, read_clock
-from wdrro.tables.columns import Column, find_column, match_columns, names_of, split_names
+from wdrro.tables.columns import Column, find_column, match_columns, names_of, no_such_column, split_names
 from wdrro.tables.layout import Layout
 from wdrro.tables.long import LongTable
 from wdrro.tables.numerals import is_number, is_percent, quoted
 from wdrro.tables.options import ReadOptions
 from wdrro.tables.panel import Panel
-from wdrro.tables.periods import in_periods
 from wdrro.tables.quotes import find_closes
 from wdrro.tables.roles import find_item_column
 from wdrro.tables.rows import Rows
@@ -24,103 +23,87 @@ from wdrro.tables.words import name_key
 
 
 class Selection:
-    """Which of the names after ``--column`` were found, as a column, an item or a file, in any table."""
+    """Keeps track of the names after ``--column``. Each may be a column, an item or a file, in any table."""
 
-    def __init__(self) -> None:
-        self.asked: list[str] = []
-        self.found: list[str] = []
+    def __init__(self, asked: Sequence[str], several_files: bool) -> None:
+        self.asked, self.several_files = asked, several_files
+        self.found: dict[str, bool] = {}
         self.known: list[str] = []
 
-    def among(self, names: list[str], items: list[str]) -> list[str]:
+    def columns(self, layout: Layout) -> tuple[list[Column], list[str]]:
+        """Return the columns that were asked for, and the names that mean none of them."""
+        columns = [] if layout.stacked else layout.columns
+        matches = {name: match_columns(columns, name) for name in split_names(self.asked, layout.columns)}
+        self._note(matches, [column.name for column in columns])
+        chosen = list(dict.fromkeys(column for found in matches.values() for column in found))
+        if dated := [column for column in chosen if column.kind == "date" and not is_number(column.cells[0])]:
+            raise InputError(f"column {names_of(dated)} holds dates, not quantities")
+        return chosen, [name for name in matches if not matches[name]]
+
+    def items(self, names: list[str], items: list[str]) -> list[str]:
         """Return the ``items`` that one of the ``names`` means."""
-        self.known += items
         by_name = {name_key(item): item for item in reversed(items)} | {item: item for item in items}
         matches = {name: by_name.get(name) or by_name.get(name_key(name)) for name in names}
-        self.found += [name for name, item in matches.items() if item]
+        self._note(matches, items)
         return list(dict.fromkeys(filter(None, matches.values())))
+
+    def _note(self, matches: Mapping[str, object], known: list[str]) -> None:
+        self.found |= {name: bool(match or self.found.get(name)) for name, match in matches.items()}
+        self.known += known
+
+    def check(self) -> None:
+        """Refuse a name that no table had."""
+        for name in (name for name, found in self.found.items() if not found):
+            raise no_such_column(name, list(dict.fromkeys(self.known)))
 
 
 def read_panel(
     layout: Layout, source: Source, options: ReadOptions, selection: Selection, notices: list[str]
 ) -> Panel | None:
     """Return the table's numbers by period and item, or None if it has none of the wanted columns."""
-    names = split_names(options.columns, layout.columns)
-    matches = {name: [] if layout.stacked else match_columns(layout.columns, name) for name in names}
-    chosen = list(dict.fromkeys(column for columns in matches.values() for column in columns))
-    unmatched = [name for name in names if not matches[name]]
-    selection.asked += names
-    selection.found += [name for name in names if matches[name]]
-    selection.known += [] if layout.stacked else [column.name for column in layout.columns]
-    if dated := [c for c in chosen if c.kind == "date" and not is_number(c.cells[0])]:
-        raise InputError(f"column {names_of(dated)} holds dates, not quantities")
-
+    chosen, other_names = selection.columns(layout)
     rows = Rows(layout, options, notices)
     clock = read_clock(rows, chosen)
     totals = labelled_totals(layout, clock.times if clock and clock.dated else None)
     rows.leave_out(totals, "with a label such as 'Total'", is_data=False)
-    rows.apply_flag(chosen)
-    if not rows.kept.any():
-        raise InputError("no rows of data are left")
-    by_date = options.by is None or (name_key(options.by) == "weekday" and clock is not None and clock.dated)
-    group = None if by_date else _group_column(layout, str(options.by))
-    flags = [
-        find_column(layout.columns, name)
-        for name in split_names([options.skip_if] if options.skip_if else [], layout.columns)
-    ]
-    if group in chosen:
-        raise InputError(
-            f"column {names_of(chosen[chosen.index(group) :][:1])} cannot be both an item and the groups"
-        )
+    flags = rows.apply_flags(chosen)
+    group = _group_column(rows, clock, chosen)
     free = [column for column in layout.columns if column not in (*chosen, *flags, group)]
-
     item, clock = _item_column(rows, clock, free, chosen)
     if clock and (clock.dated or item is None):
         rows.fault(clock.column, np.isnan(clock.times), "is not a date")
+
     if item:
-        table = LongTable(rows, clock, filled_down(rows, item) if item.kind != "empty" else item, group)
-        wanted = selection.among(unmatched, table.names)
-        if unmatched and not wanted and not chosen:
+        table = LongTable(rows, clock, filled_down(rows, item), group)
+        wanted = selection.items(other_names, table.names)
+        if other_names and not (wanted or chosen):
             return None
-        panel = table.panel(
-            table.choose_value([c for c in free if c is not item], chosen), wanted, source.name
-        )
+        value = table.choose_value([column for column in free if column is not item], chosen)
+        panel = table.panel(value, wanted, source.name)
     else:
-        unsaid = len(notices)
-        if (
-            unmatched
-            and not chosen
-            and options.kind == "demand"
-            and name_key(source.stem) not in map(name_key, unmatched)
-        ):
+        items = choose_columns(rows, clock, free, chosen, source.stem)
+        if other_names and not chosen:
+            if not (selection.several_files and selection.items(other_names, [source.stem])):
+                items = {name: items[name] for name in selection.items(other_names, list(items))}
+            elif len(items) == 1:
+                items = dict.fromkeys([source.stem], *items.values())
+        if not items:
             return None
-        items = choose_columns(
-            rows, clock, free, chosen, "" if source.name == "standard input" else source.stem
-        )
-        if not selection.among(unmatched, [source.stem]) and unmatched and not chosen:
-            items = {name: items[name] for name in selection.among(unmatched, list(items))}
-            if not items:
-                del notices[unsaid:]
-                return None
         panel = read_wide(rows, clock, items, group, source.name)
-        if options.kind == "demand" and clock and clock.is_irregular and not options.period:
-            notices.append(
-                "took each row as a sale, since the times are irregular, and summed each day (--period day)"
-            )
-            panel = replace(in_periods(panel, replace(options, period="day"), notices), is_log=True)
-    if rows.blanks_filled:
-        notices.append(f"took {rows.blanks_filled:,} blank cell(s) as no sale")
-    if rows.in_percent and options.kind == "percent":
-        notices.append(
-            f"column {names_of(rows.in_percent)} already has percent signs, so --percent did not divide it "
-            "again"
-        )
+    rows.report_conversions()
     return panel
 
 
-def _group_column(layout: Layout, name: str) -> Column:
-    if name_key(name) == "weekday" and not match_columns(layout.columns, name):
+def _group_column(rows: Rows, clock: Clock | None, chosen: list[Column]) -> Column | None:
+    """Return the column of ``--by``. The weekday comes from the dates, if there are any."""
+    name, columns = rows.options.by, rows.layout.columns
+    if name is None or (name_key(name) == "weekday" and clock and clock.dated):
+        return None
+    if name_key(name) == "weekday" and not match_columns(columns, name):
         raise InputError("found no column of dates to take the weekday from")
-    return find_column(layout.columns, name)
+    if (group := find_column(columns, name)) in chosen:
+        raise InputError(f"column {quoted(group.name)} cannot be both an item and the groups")
+    return group
 
 
 def _item_column(

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from wdrro.tables.clock import Clock, settle_date_order
 from wdrro.tables.columns import Column, names_of
 from wdrro.tables.numerals import Mask, as_text, is_blank, quoted
 from wdrro.tables.panel import Panel, framed, late_start
+from wdrro.tables.periods import in_periods
 from wdrro.tables.quotes import find_closes
 from wdrro.tables.rows import SKIP_ADVICE, Rows
 from wdrro.tables.totals import ends_in_sum, is_total
@@ -98,7 +100,12 @@ def read_wide(
     labels = np.array(groups[1], dtype=object)[groups[0][order]] if groups else ""
     frame = framed(values[order], names, times, labels, rows.numbers[order])
     skipped = clock.times[rows.skipped & ~np.isnan(clock.times)] if clock else np.empty(0)
-    return Panel(source, frame, bool(clock and clock.dated), clock is not None, skipped=skipped)
+    panel = Panel(source, frame, bool(clock and clock.dated), clock is not None, skipped=skipped)
+    if options.kind != "demand" or clock is None or not clock.is_irregular:
+        return panel
+    if not options.period:
+        rows.notices.append("took each row as a sale, as the times are irregular, and summed each day")
+    return replace(in_periods(panel, replace(options, period="day"), rows.notices), is_log=True)
 
 
 def _catch_sum(rows: Rows, clock: Clock | None, values: Array) -> None:
@@ -161,7 +168,7 @@ def _doubt_items(rows: Rows, columns: Sequence[Column], values: Array) -> None:
     doubtful = [
         c for c, is_odd in zip(columns, odd, strict=True) if is_odd or c.means(*others) or is_total(c.name)
     ]
-    if doubtful and len(columns) > 1:
+    if doubtful and (len(columns) > 1 or columns[0].means(*others)):
         rows.notices.append(
             f"column {names_of(doubtful)} may not be the demand for an item; "
             "choose the items with --column NAME"
