@@ -29,6 +29,21 @@ class SatReduction:
 
     The loss of ``decision`` never exceeds a benchmark's by more than 2/3, so a satisfiable instance sits
     exactly on the threshold, where no numerical bound can confirm it. ``decide`` uses the gap below instead.
+
+    Attributes
+    ----------
+    problem : Problem
+    ball : WassersteinBall
+    decision : ndarray
+        The three arguments of ``wdrro.evaluate``.
+    unsatisfiable_regret : float
+        ``2/3 - 1/(5N)`` for N clauses.
+
+    Examples
+    --------
+    >>> from wdrro.theory import sat_reduction
+    >>> round(sat_reduction([(0, 1, 2), (1, 2, 3)]).unsatisfiable_regret, 4)
+    0.5667
     """
 
     problem: Problem
@@ -37,9 +52,26 @@ class SatReduction:
     unsatisfiable_regret: float
 
     def decide(self, lower_bound: float, upper_bound: float) -> bool | None:
-        """Tell from bounds on the regret whether the clauses are satisfiable; ``None`` if they are too wide.
+        """Tell from bounds on the regret whether the clauses are satisfiable.
 
         A bound counts once it is a tenth of the way into the gap, so that rounding never decides.
+
+        Parameters
+        ----------
+        lower_bound, upper_bound : float
+            Bounds on the regret of ``decision``.
+
+        Returns
+        -------
+        bool or None
+            ``None`` if the bounds allow both answers.
+
+        Examples
+        --------
+        >>> from wdrro.theory import sat_reduction
+        >>> reduction = sat_reduction([(0, 1, 2), (1, 2, 3)])
+        >>> reduction.decide(0.6, 0.7), reduction.decide(0.3, 0.6), reduction.decide(0.3, 0.7)
+        (True, False, None)
         """
         margin = (SATISFIABLE_REGRET - self.unsatisfiable_regret) / 10
         if lower_bound > self.unsatisfiable_regret + margin:
@@ -48,10 +80,31 @@ class SatReduction:
 
 
 def sat_reduction(clauses: ArrayLike) -> SatReduction:
-    """Return the instance of Theorem 5 for N ``clauses``: 3N pieces, 3N outcomes and one sample a clause.
+    """Return the instance of Theorem 5, whose regret decides a 1-in-3 SAT+ formula.
 
     A benchmark is a fractional assignment. Sample i lies so far below zero outside its own three outcomes
     that only clause i counts there.
+
+    Parameters
+    ----------
+    clauses : array_like of int, shape (N, 3)
+        Three distinct variables each, numbered from 0, of which exactly one must be true.
+
+    Returns
+    -------
+    SatReduction
+        With 3N pieces, 3N outcomes and N samples.
+
+    Raises
+    ------
+    InputError
+        If there is no clause, or one is not three distinct variables.
+
+    Examples
+    --------
+    >>> from wdrro.theory import sat_reduction
+    >>> sat_reduction([(0, 1, 2), (1, 2, 3)]).problem
+    Problem(6 pieces, 4 decision variable(s), 6 outcome(s))
     """
     triples = _as_clauses(clauses)
     count, n_variables = len(triples), int(triples.max()) + 1
@@ -73,7 +126,31 @@ def sat_reduction(clauses: ArrayLike) -> SatReduction:
 
 
 def satisfying_assignment(clauses: ArrayLike) -> tuple[bool, ...] | None:
-    """Return an assignment with exactly one true variable in each clause, or ``None``, by trying them all."""
+    """Find an assignment with exactly one true variable in each clause, by trying them all.
+
+    Parameters
+    ----------
+    clauses : array_like of int, shape (N, 3)
+        As in ``sat_reduction``.
+
+    Returns
+    -------
+    tuple of bool, or None
+        The value of each variable, or ``None`` if the clauses cannot be satisfied.
+
+    Raises
+    ------
+    InputError
+        If the clauses are malformed, or have more than 20 variables.
+
+    Examples
+    --------
+    >>> from wdrro.theory import satisfying_assignment
+    >>> satisfying_assignment([(0, 1, 2), (1, 2, 3)])
+    (False, False, True, False)
+    >>> print(satisfying_assignment([(0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3)]))
+    None
+    """
     triples = _as_clauses(clauses).tolist()
     n_variables = max(map(max, triples)) + 1
     if n_variables > _MAX_ENUMERATED:

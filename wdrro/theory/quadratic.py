@@ -19,10 +19,32 @@ MAX_WORST_CASES = 64  # ties can be exponentially many, and each worst case is a
 
 
 class QuadraticLoss:
-    """The loss ``theta' Q theta + 2 xi' S theta + 2 u . theta``, with no constraint on theta or xi.
+    """The loss of Theorem 4, for which ERM minimizes the regret at every radius::
 
-    ``Q`` is ``(d, d)`` and positive definite, ``S`` is ``(n, d)`` and ``u`` is ``(d,)``. The paper's terms in
-    xi alone cancel in the regret, so they are left out.
+        loss(theta, xi) = theta' Q theta + 2 xi' S theta + 2 u . theta
+
+    Neither theta nor xi is constrained. The paper's terms in xi alone cancel in the regret, and are left out.
+
+    Parameters
+    ----------
+    Q : array_like, shape (d, d)
+        Symmetric and positive definite.
+    S : array_like, shape (n, d)
+    u : array_like, shape (d,), optional
+        Zero by default.
+
+    Raises
+    ------
+    InputError
+        If the shapes disagree, or ``Q`` is not symmetric and positive definite.
+
+    Examples
+    --------
+    Estimating a mean, with the loss ``(theta - xi)^2``:
+
+    >>> from wdrro import WassersteinBall, theory
+    >>> theory.QuadraticLoss(Q=1, S=-1).solve(WassersteinBall([1, 3], radius=0.5))
+    Result(decision=[2], regret=0.25, bounds=[0.25, 0.25], status='optimal', method='quadratic')
     """
 
     def __init__(self, Q: ArrayLike, S: ArrayLike, u: ArrayLike | None = None) -> None:
@@ -34,14 +56,58 @@ class QuadraticLoss:
         self._linear = np.zeros(size) if u is None else as_vector(u, "u", size)
 
     def solve(self, ball: WassersteinBall) -> Result:
-        """Return the regret-optimal decision, ``-Q^-1 (S' mean + u)``, with its regret."""
+        """Return the regret-optimal decision, ``-Q^-1 (S' mean + u)``, with its regret.
+
+        Parameters
+        ----------
+        ball : WassersteinBall
+            With samples of n columns.
+
+        Returns
+        -------
+        Result
+            As from ``evaluate``. The decision is optimal even where the status is ``"bounded"``.
+
+        Raises
+        ------
+        InputError
+            If the samples do not have n columns.
+
+        Examples
+        --------
+        >>> from wdrro import WassersteinBall, theory
+        >>> theory.QuadraticLoss(Q=1, S=-1).solve(WassersteinBall([1, 3], radius=10)).decision
+        array([2.])
+        """
         return replace(self.evaluate(ball, self._best_decision(self._mean(ball))), minimized=True)
 
     def evaluate(self, ball: WassersteinBall, decision: ArrayLike) -> Result:
         """Return the regret of ``decision``, with worst cases that shift every sample by the same vector.
 
         The regret under a distribution depends on its mean alone, so the value does not depend on p.
-        Where it is only a lower bound, the status is ``"bounded"`` and the upper bound is infinite.
+
+        Parameters
+        ----------
+        ball : WassersteinBall
+            With samples of n columns.
+        decision : array_like, shape (d,)
+
+        Returns
+        -------
+        Result
+            With at most 64 tied worst cases; ``wdrro.verify`` does not take it. Where ``second_order`` is not
+            exact, the value is a lower bound, the upper bound is infinite and the status is ``"bounded"``.
+
+        Raises
+        ------
+        InputError
+            If the samples or the decision have the wrong size.
+
+        Examples
+        --------
+        >>> from wdrro import WassersteinBall, theory
+        >>> theory.QuadraticLoss(Q=1, S=-1).evaluate(WassersteinBall([1, 3], radius=0.5), [3])
+        Result(decision=[3], regret=2.25, bounds=[2.25, 2.25], status='optimal', method='quadratic')
         """
         start = time.monotonic()
         mean = self._mean(ball)

@@ -12,10 +12,25 @@ from wdrro.model.arrays import Array, as_number, as_rows, as_vector, conjugate, 
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
-    """The optimal regret at a small radius is ``jump + coefficient * radius``, and ``decision`` attains it.
+    """From ``least_squares``: the optimal regret at a small radius is ``jump + coefficient * radius``.
 
-    ``case`` describes the ERM set: an ``"unbounded"`` affine space, a ``"ball"`` inside that space, or a
-    ``"unique"`` point. After a positive jump there is no slope at zero, and ``coefficient`` is infinite.
+    Attributes
+    ----------
+    case : {"unbounded", "ball", "unique"}
+        The ERM set is an affine space, a ball inside that space, or one point.
+    decision : ndarray
+        The ERM decision that attains this regret.
+    coefficient : float
+        Infinite after a positive jump, since there is then no slope at zero.
+    jump : float
+        The limit of the optimal regret as the radius falls to 0.
+
+    Examples
+    --------
+    >>> from wdrro.theory import least_squares
+    >>> fit = least_squares([[1, 0], [1, 0]], [0, 2])
+    >>> fit.case, round(fit.jump, 6), fit.coefficient
+    ('unbounded', 1.0, inf)
     """
 
     case: Literal["unbounded", "ball", "unique"]
@@ -29,7 +44,34 @@ def least_squares(
 ) -> LeastSquares:
     """Return the small-radius regret of ``(label - features . theta)^2`` over ``|theta|_2 <= max_norm``.
 
-    ``p >= 2`` is the Wasserstein order, and the ground norm is Euclidean.
+    This is the example after Theorem 2. Only the features are transported, in the Euclidean norm.
+
+    Parameters
+    ----------
+    features : array_like, shape (N, d)
+    labels : array_like, shape (N,)
+    max_norm : float
+        The bound on the decision's length.
+    p : float
+        The Wasserstein order, at least 2.
+
+    Returns
+    -------
+    LeastSquares
+
+    Raises
+    ------
+    InputError
+        If the shapes disagree, ``max_norm`` is negative or ``p`` is below 2.
+
+    Examples
+    --------
+    The second feature never varies, so the data leave its coefficient open.
+
+    >>> from wdrro.theory import least_squares
+    >>> fit = least_squares([[1, 0], [1, 0]], [2, 4], max_norm=5)
+    >>> fit.case, fit.decision.round(6).tolist(), round(fit.coefficient, 6)
+    ('ball', [3.0, 0.0], 8.0)
     """
     design = as_rows(features, "features")
     targets = as_vector(labels, "labels", len(design))

@@ -21,10 +21,26 @@ MAX_ROUNDS = 300
 
 @dataclass(frozen=True, eq=False)
 class FirstOrder:
-    """The coefficient alpha of the radius in the optimal regret, and the ERM optimum that attains it.
+    """What ``first_order`` returns.
 
-    ``benchmarks`` are the given optima with the largest discrepancy from ``decision``. Unless ``exact``,
-    the coefficient is only a lower bound and the decision only a candidate.
+    Attributes
+    ----------
+    coefficient : float
+        alpha, that of the radius in the optimal regret.
+    decision : ndarray
+        The ERM optimum that attains it.
+    benchmarks : ndarray
+        The given optima with the largest discrepancy from ``decision``, as rows.
+    exact : bool
+        If false, the coefficient is only a lower bound and the decision only a candidate.
+
+    Examples
+    --------
+    >>> from wdrro import WassersteinBall, theory
+    >>> ball = WassersteinBall([-1, 1], radius=0)
+    >>> tie = theory.first_order(lambda theta, x: 0 * x - theta, ball, [0, 1, 4], convex_hull=False)
+    >>> tie.decision, tie.benchmarks, tie.exact
+    (array([1.]), array([[4.]]), True)
     """
 
     coefficient: float
@@ -36,10 +52,35 @@ class FirstOrder:
 def gradient_discrepancy(
     gradient: Gradient, ball: WassersteinBall, decision: ArrayLike, benchmark: ArrayLike
 ) -> float:
-    """Return ``Gamma = (E |gradient(decision, X) - gradient(benchmark, X)|_*^q)^(1/q)``.
+    """Return how differently two decisions feel a small move of the outcomes::
 
-    ``gradient(decision, samples)`` returns the loss's gradient in the outcome at each sample, ``(N, n)``.
-    The ball's radius plays no part.
+        Gamma = (E |gradient(decision, X) - gradient(benchmark, X)|_*^q)^(1/q)
+
+    Parameters
+    ----------
+    gradient : callable
+        ``gradient(decision, samples)`` returns the loss's gradient in the outcome at each sample, ``(N, n)``.
+    ball : WassersteinBall
+        Gives the samples, the norm and p > 1, whose conjugate is q. Its radius plays no part.
+    decision, benchmark : array_like, shape (d,)
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    InputError
+        If p = 1, the decisions differ in length, or the gradient has the wrong shape.
+
+    Examples
+    --------
+    The loss ``-weights . returns`` has the gradient ``-weights`` at every sample.
+
+    >>> from wdrro import WassersteinBall, theory
+    >>> ball = WassersteinBall([[0.1, 0.0], [0.0, 0.1]], radius=0)
+    >>> round(theory.gradient_discrepancy(lambda weights, x: 0 * x - weights, ball, [1, 0], [0, 1]), 4)
+    1.4142
     """
     theta = as_vector(decision, "decision")
     pair = np.array([theta, as_vector(benchmark, "benchmark", len(theta))])
@@ -49,11 +90,42 @@ def gradient_discrepancy(
 def first_order(
     gradient: Gradient, ball: WassersteinBall, optima: ArrayLike, *, convex_hull: bool = True
 ) -> FirstOrder:
-    """Return ``alpha = min over theta of max over beta of Gamma(theta, beta)``, both in the ERM set.
+    """Return the optimal regret's slope at radius 0, and the ERM optimum that DRRO tends to (Theorem 2)::
 
-    That set is the convex hull of the rows of ``optima``, or with ``convex_hull=False`` the rows alone.
-    Over a hull the result is exact if the gradient is affine in the decision there, which is tested at a
-    few points. Otherwise it is half the largest discrepancy between two rows, a lower bound.
+        alpha = min over theta of max over beta of Gamma(theta, beta), both in the ERM set
+
+    Parameters
+    ----------
+    gradient : callable
+    ball : WassersteinBall
+        As in ``gradient_discrepancy``, which is Gamma.
+    optima : array_like, shape (m, d)
+        The ERM set is the convex hull of these rows.
+    convex_hull : bool
+        If false, it is the rows alone.
+
+    Returns
+    -------
+    FirstOrder
+        Over a hull it is exact if the gradient is affine in the decision there, which is tested at a few
+        points. Otherwise it has half the largest discrepancy between two rows, a lower bound.
+
+    Raises
+    ------
+    InputError
+        If p = 1, or the gradient has the wrong shape.
+    NumericalError
+        If a linear program of the selection fails.
+
+    Examples
+    --------
+    Two assets have the same mean return, so every mix is an ERM optimum.
+
+    >>> from wdrro import WassersteinBall, theory
+    >>> ball = WassersteinBall([[0.1, 0.0], [0.0, 0.1]], radius=0)
+    >>> tie = theory.first_order(lambda weights, x: 0 * x - weights, ball, optima=[[1, 0], [0, 1]])
+    >>> tie.decision.round(4), round(tie.coefficient, 4)
+    (array([0.5, 0.5]), 0.7071)
     """
     points = as_rows(optima, "optima")
     gamma, corners = _discrepancy(gradient, ball, points), np.eye(len(points))

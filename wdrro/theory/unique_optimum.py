@@ -14,10 +14,24 @@ from wdrro.theory.operator_norm import MixedNorm, maximize_on_sphere
 
 @dataclass(frozen=True, eq=False)
 class SecondOrder:
-    """The coefficient of ``radius^2`` in the regret; only a lower bound on it unless ``exact``.
+    """What ``second_order`` returns.
 
-    Each row w of ``directions`` attains it: the worst benchmark is about ``decision - radius * w``. Where a
-    repeated eigenvalue makes the maximizers a continuum, the rows are a basis of it, with both signs.
+    Attributes
+    ----------
+    coefficient : float
+        That of ``radius^2`` in the regret.
+    directions : ndarray, shape (m, d)
+        Each row w attains it: the worst benchmark is about ``decision - radius * w``. Where a repeated
+        eigenvalue makes the maximizers a continuum, the rows are a basis of it, with both signs.
+    exact : bool
+        If false, the coefficient is only a lower bound.
+
+    Examples
+    --------
+    >>> from wdrro import WassersteinBall, theory
+    >>> found = theory.second_order([[2]], [[-2]], WassersteinBall([1, 3], radius=0))
+    >>> sorted(found.directions.round(6).tolist()), found.exact
+    ([[-1.0], [1.0]], True)
     """
 
     coefficient: float
@@ -28,14 +42,38 @@ class SecondOrder:
 def second_order(
     hessian: ArrayLike, mixed_derivatives: ArrayLike, ball: WassersteinBall, offset: ArrayLike | None = None
 ) -> SecondOrder:
-    """Return rho(a) in ``R(theta_0 + radius * a) = rho(a) radius^2 + o(radius^2)``, with its maximizers::
+    """Return how the regret grows near a unique ERM decision theta_0 (Theorem 3 and Remark 1)::
 
+        R(theta_0 + radius * a) = rho(a) radius^2 + o(radius^2)
         rho(a) = max_w  w' H a - w' H w / 2 + (E |B(X) w|_*^q)^(1/q)
 
-    ``offset`` is a. The default, 0, gives kappa, the coefficient of the optimal regret. ``hessian`` is H,
-    of the expected loss at the ERM decision theta_0. ``mixed_derivatives`` is B, the loss differentiated
-    in the outcome and in the decision: ``(N, n, d)``, or ``(n, d)`` if it is the same at every sample.
-    The ball's radius plays no part.
+    Parameters
+    ----------
+    hessian : array_like, shape (d, d)
+        H, of the expected loss at theta_0.
+    mixed_derivatives : array_like, shape (N, n, d) or (n, d)
+        B, the loss differentiated in the outcome and in the decision: at each sample, or one for all.
+    ball : WassersteinBall
+        Gives the samples' weights, the norm and p > 1, whose conjugate is q. Its radius plays no part.
+    offset : array_like, shape (d,), optional
+        a. The default, 0, gives kappa, the coefficient of the optimal regret.
+
+    Returns
+    -------
+    SecondOrder
+
+    Raises
+    ------
+    InputError
+        If p = 1, the shapes disagree, or ``hessian`` is not symmetric and positive definite.
+
+    Examples
+    --------
+    The loss ``(theta - xi)^2`` has H = 2 and B = -2.
+
+    >>> from wdrro import WassersteinBall, theory
+    >>> round(theory.second_order([[2]], [[-2]], WassersteinBall([1, 3], radius=0)).coefficient, 6)
+    1.0
     """
     q = conjugate_order(ball)
     factor = cholesky_factor(hessian, "hessian")

@@ -23,8 +23,8 @@ from wdrro.solvers.pyomo.cones import charge_transport
 OUT_OF_REACH = 1e5
 # Transport that is cheaper than this for each step is free.
 _FREE = 1e-6
-# Pyomo and the solver hold about a kilobyte for each term of a model.
-_MOST_TERMS = 1_500_000
+# Pyomo and SCIP together hold about three kilobytes for each term of a model.
+_MOST_TERMS = 500_000
 
 
 class CorollaryModel:
