@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(function: Function) -> Function:
     """Compile ``function`` at its first call. It releases the interpreter's lock, so threads can share it."""
-    return _dispatcher(function, fastmath=False)
+    return _dispatcher(function)
 
 
 def vectorized(function: Function) -> Function:
@@ -27,10 +27,16 @@ def vectorized(function: Function) -> Function:
     return _dispatcher(function, fastmath={"reassoc", "nsz"})
 
 
-def _dispatcher(function: Function, fastmath: bool | set[str]) -> Function:
-    dispatcher: Any = njit(error_model="numpy", nogil=True, fastmath=fastmath, no_cfunc_wrapper=True)(
-        function
-    )
+def inner(function: Function) -> Function:
+    """Like ``vectorized``, for a function that creates no array and is called often.
+
+    It counts no references to its arguments, which would take longer than a short loop.
+    """
+    return _dispatcher(function, fastmath={"reassoc", "nsz"}, _nrt=False)
+
+
+def _dispatcher(function: Function, **options: Any) -> Function:
+    dispatcher: Any = njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError, OSError):  # With no folder to write to, each process compiles anew.
         dispatcher._cache = _ForgivingCache(function)
     return dispatcher

@@ -12,14 +12,14 @@ from wdrro.solvers.exact.branching import BranchAndBound
 from wdrro.solvers.exact.budget import Budget
 from wdrro.solvers.exact.cuts import RegretCut
 from wdrro.solvers.exact.lower_model import LowerModel
-from wdrro.solvers.exact.oracle import Finding
+from wdrro.solvers.exact.oracle import Finding, Probe
 from wdrro.solvers.exact.setting import SearchSetting
 
 _MAX_SEARCHES = 200
-# A search is broken off for a new decision once its worst case spans this share of the gap.
-_DECISIVE, _DECISIVE_IF_WIDE = 0.3, 0.15
 # Shares of the budget: the last decision is chosen by the first, and branching ends by the second.
-_LAST_RESTART, _LAST_STEP = 0.55, 0.95
+_LAST_RESTART, _LAST_STEP = 0.55, 0.96
+# A wide search pauses for local searches after this much work, and whenever its work has tripled since.
+_FIRST_PAUSE = 1e8
 
 
 def evaluate(
@@ -72,7 +72,7 @@ def minimize(
 
     A wide search first collects worst cases of the decisions in ``starts``.
     """
-    model, decisive = LowerModel(setting, budget), _DECISIVE_IF_WIDE if setting.is_wide else _DECISIVE
+    model = LowerModel(setting, budget)
     best, upper = model.decision, setting.lipschitz_bound(model.decision)
     worst, local_share = setting.sample_cut, 0.4 if setting.region.cells else 1.0
     model.open_gap = upper
@@ -82,34 +82,51 @@ def minimize(
     for _ in range(_MAX_SEARCHES):
         if min(upper, known) - model.lower <= setting.scaling.allowed_gap(best, model.lower):
             break
-        model.refine(max(local_share, min(budget.used() + 0.1, _LAST_RESTART + 0.05)))
-        decision, lower, gap = model.decision, model.lower, model.gap
-        cut, ceiling = model.worst(decision), setting.lipschitz_bound(decision)
-        first = Finding(cut(decision), cut.benchmark, cut.price)
-        search = BranchAndBound(setting.region, setting.oracle(decision), first, budget)
-        is_broken_off = False
-        while search.can_step and min(search.upper_bound, ceiling, known) > lower + gap:
-            excess, used = search.incumbent.value - lower, budget.used()
-            is_decisive = excess > max(0.5 * gap, decisive * (search.upper_bound - lower))
-            is_broken_off = is_decisive and used < _LAST_RESTART and search.incumbent is not first
-            if is_broken_off or used >= (_LAST_STEP if excess > 0.5 * gap else 1.0):
-                break
-            search.step(0.25 * gap, lower + gap)
-            progress.report(lower, min(upper, search.upper_bound, known))
-
-        bound = min(search.upper_bound, ceiling)
-        is_best = bound < upper
-        if is_best:
-            best, upper, worst = decision, bound, cut
-        if upper - lower <= gap:
-            break
-        model.open_gap = upper - lower
-        has_moved = model.follow([search.incumbent, *search.findings], 1.0)
+        model.refine(max(local_share, min(budget.used() + 0.1, _LAST_RESTART)))
+        bound, probes = _search(setting, model, budget, progress, min(upper, known))
+        if bound < upper:
+            best, upper, worst = model.decision, bound, model.worst(model.decision)
+        model.open_gap = min(upper, known) - model.lower
+        has_moved = model.open_gap > model.gap and model.add(probes, 0.25 * model.gap)
         worst = max(worst, model.worst(best), key=lambda cut: cut(best))
         progress.report(model.lower, upper)
-        if not has_moved or (not is_broken_off and search.incumbent.value <= lower + 0.25 * gap):
+        if not has_moved:
             break
         if budget.used() >= _LAST_STEP:
             model.refine(1.0)
             break
     return setting.answer(best, model.lower, upper, [worst, *model.proving])
+
+
+def _search(
+    setting: SearchSetting, model: LowerModel, budget: Budget, progress: Progress, known: float
+) -> tuple[float, list[Probe]]:
+    """Return an upper bound for the model's decision, and the worst cases that turned up on the way.
+
+    The search is broken off once such a worst case promises more than starting again would cost.
+    """
+    decision, lower, gap = model.decision, model.lower, model.gap
+    cut, ceiling, probes = model.worst(decision), setting.lipschitz_bound(decision), []
+    first = Finding(cut(decision), cut.benchmark, cut.price)
+    search = BranchAndBound(setting.region, setting.oracle(decision), first, budget)
+    used_before, spent_before, pause = budget.used(), budget.spent, _FIRST_PAUSE
+    while search.can_step and min(search.upper_bound, ceiling, known) > lower + gap:
+        excess, used = search.incumbent.value - lower, budget.used()
+        if used >= (_LAST_STEP if excess > 0.5 * gap else 1.0):
+            break
+        if used < _LAST_RESTART and search.incumbent is not first:
+            sunk = (used - used_before) / (1 - used_before)
+            if excess > max(0.6 * gap, (0.04 + 2 * sunk**2) * (search.upper_bound - lower)):
+                break
+        if setting.is_wide and setting.is_compiled and budget.spent - spent_before > pause:
+            probes = sorted(probes + model.climb(search.take_findings()), key=lambda probe: -probe.value)
+            pause, probes = 3 * (budget.spent - spent_before), probes[: 2 * len(decision)]
+            for probe in probes[:1]:
+                search.note(Finding(probe.value, probe.benchmark, probe.price))
+            continue
+        search.step(0.25 * gap, lower + gap)
+        progress.report(lower, min(search.upper_bound, known))
+    bound = min(search.upper_bound, ceiling)
+    if min(bound, known) > lower + gap:
+        probes += model.climb([search.incumbent, *search.take_findings()])
+    return bound, sorted(probes, key=lambda probe: -probe.value)

@@ -20,11 +20,9 @@ from wdrro.solvers.exact.region import Region
 # A cell is bounded again, in place of being split, while that removes this share of its excess.
 _WORTHWHILE_DROP = 0.15
 # Multipliers are taken just inside a cell's peak: on its boundary they are often degenerate.
-_LEAN = 0.995
-_WIDTH = 0.1
-_ROWS = 3
-_ACC = 0.02
-_PEAK = 0.0
+_LEAN = 0.95
+# A bound may be rough by this share of its cell's excess.
+_ROUGHNESS = 0.06
 # A cell with more vertices than this is too costly to split.
 _MAX_VERTICES = 10_000
 _MAX_BYTES, _BOX_BYTES = 6e8, 1000
@@ -69,10 +67,10 @@ class BranchAndBound:
     def upper_bound(self) -> float:
         return max(self._settled, -self._open[0][0] if self._open else -np.inf)
 
-    @property
-    def findings(self) -> list[Finding]:
-        """The benchmarks with the highest regret so far, in that order."""
-        return [entry[2] for entry in sorted(self._findings, reverse=True)]
+    def take_findings(self) -> list[Finding]:
+        """Return the benchmarks with the highest regret since the last call, in that order."""
+        findings, self._findings = self._findings, []
+        return [entry[2] for entry in sorted(findings, reverse=True)]
 
     @property
     def can_step(self) -> bool:
@@ -97,7 +95,7 @@ class BranchAndBound:
             self._budget.spent += work
             self._settled = max(self._settled, settled)
             if finding is not None:
-                self._note(finding)
+                self.note(finding)
             for node in nodes:
                 if node.bound > max(self._settled, target, self.incumbent.value + accuracy):
                     self._push(node)
@@ -118,7 +116,7 @@ class BranchAndBound:
             plane, point = region.separating_plane(table[PEAK]), region.pull_inside(point)
             if plane is not None and not len((cell := cell.below(*plane)).vertices):
                 return _Outcome([])
-        rough = max(accuracy, _ACC * (node.bound - cutoff) if node.bound < np.inf else 0.0)
+        rough = max(accuracy, _ROUGHNESS * (node.bound - cutoff) if node.bound < np.inf else 0.0)
         try:
             row, finding = self._oracle.bound(cell.vertices, point, node.price, rough, cutoff)
         except (OutOfTime, NumericalError):
@@ -131,7 +129,7 @@ class BranchAndBound:
         bound = min(blend, node.bound)
         if bound <= max(target, cutoff + accuracy):
             return _Outcome([], bound, finding, work)
-        if len(rows) > len(point) + _ROWS:
+        if len(rows) > min(len(point) + 3, len(point) // 2 + 6):
             rows[row_weights.argmin()] = rows[-1]
             rows = rows[:-1]
         cell, is_large = cell.with_bounds(rows), count > _MAX_VERTICES
@@ -152,17 +150,17 @@ class BranchAndBound:
         # The bound is loose along the axes over which its peak blends distant vertices.
         table = survey(cell.vertices, shares)
         widths = table[UPPER] - table[LOWER]
-        sizes = (table[SPREAD] + _WIDTH * widths) * self._region.sensitivities
+        sizes = (table[SPREAD] + 0.02 * widths) * self._region.sensitivities
         axis = int(sizes.argmax())
         middle = table[LOWER, axis] + widths[axis] / 2
-        middle += _PEAK * (table[PEAK, axis] - middle)
         return [] if sizes[axis] < 1e-11 or widths[axis] < 1e-11 * abs(middle) else cell.halves(axis, middle)
 
     def _next_work(self) -> float:
         cell = self._open[0][2].cell
         return self._oracle.work(len(cell.vertices)) if isinstance(cell, Polytope) else WORTH_A_THREAD
 
-    def _note(self, finding: Finding) -> None:
+    def note(self, finding: Finding) -> None:
+        """Take in a benchmark, found here or elsewhere."""
         if finding.value > self.incumbent.value:
             self.incumbent = finding
         if finding.value > -np.inf:

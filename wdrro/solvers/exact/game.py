@@ -3,7 +3,7 @@
 import numpy as np
 
 from wdrro.model.arrays import Array
-from wdrro.solvers.core.compiled import compiled
+from wdrro.solvers.core.compiled import compiled, inner
 
 
 @compiled
@@ -74,7 +74,7 @@ def best_blend(rows: Array) -> tuple[float, Array, Array]:
     return peak, row_weights, column_weights
 
 
-@compiled
+@inner
 def _normalize(weights: Array) -> None:
     total = 0.0
     for index in range(len(weights)):

@@ -107,8 +107,8 @@ class KernelOracle(ABC):
 
 class TwoPieceOracle(KernelOracle):
     def work(self, vertices: int) -> float:
-        (n, count), nested = self._inputs.samples.shape, 3 if self._inputs.tail else 1
-        return 6e4 + nested * (vertices + 20) * (2 * count + 20 * n) + vertices**2 / 3
+        (n, count), selecting = self._inputs.samples.shape, 3 if self._inputs.tail else 1
+        return 1e5 + (vertices + 30) * (2.5 * selecting * count + 30 * n + 100) + vertices**2 / 20
 
     def _plans(self, benchmark: Array, price: float, accuracy: float) -> tuple[Array, dict[int, Responses]]:
         buffers, plans = self._kernels.buffers(), {}
@@ -136,7 +136,7 @@ class GeneralOracle(KernelOracle):
         pieces, n = inputs.slopes.shape
         solving = (20 if inputs.clips else 100) * (pieces + n)
         bounding = pieces / 2 + n * (1.5 * inputs.clips + is_bilinear * (1 if inputs.clips else 8)) + 2
-        return 1e5 + inputs.own.size * (solving + vertices * bounding) + 200 * vertices + vertices**2 / 3
+        return 1e5 + inputs.own.size * (solving + vertices * bounding) + 200 * vertices + vertices**2 / 20
 
     def _plans(
         self, benchmark: Array, price: float, accuracy: float, margin: float = 0.0
@@ -144,11 +144,13 @@ class GeneralOracle(KernelOracle):
         inputs, rival, free = self._inputs, self._pieces(benchmark), self._kernels.buffers()
         bracket, scratch = np.zeros(pricing.BRACKET_SIZE), np.empty((2, len(inputs.weights)))
         plans: dict[int, Responses] = {}
+        # At p = 1 the largest error in any small problem raises the price. Otherwise errors average out.
+        tolerance = accuracy * (0.3 if inputs.p == 1 else 1.0)
         while price > 0:
             if self._kernels.task.out_of_time():
                 raise OutOfTime
             out = free.pop()
-            general.respond(inputs, *rival, price, 0.3 * accuracy, np.inf if inputs.tail else margin, out)
+            general.respond(inputs, *rival, price, tolerance, np.inf if inputs.tail else margin, out)
             value, cost = pricing.totals(out.values, out.costs, inputs.weights, inputs.tail, scratch)
             price = pricing.next_price(bracket, price, value, cost, inputs.p, pricing.LEAST_PRICE, accuracy)
             side = OVER if cost > 1 else UNDER

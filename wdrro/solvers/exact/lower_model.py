@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from wdrro.model.arrays import Array
 from wdrro.solvers.core.master import Master
 from wdrro.solvers.exact.ascent import Ascent, distinct
@@ -24,6 +26,7 @@ class LowerModel:
         self._master.add(setting.sample_cut, setting.erm)
         self._rivals: list[Finding] = []
         self._spreads = 0
+        self._violation = 0.0  # by how much the latest cuts exceeded the lower bound
         self.proving: tuple[RegretCut, ...] = ()
         self.decision, self.lower = setting.tuned(setting.erm), 0.0
         # The gap that counts as closed, and the gap that is still open.
@@ -35,15 +38,16 @@ class LowerModel:
     def explore(self, decisions: Sequence[Array], share: float) -> None:
         """Add the worst cases that climbs from many benchmarks find for each decision."""
         for decision in decisions:
-            self._add(self._spread(self._ascent(decision, share)))
+            self.add(self._spread(self._ascent(decision, share)))
 
-    def follow(self, findings: Sequence[Finding], share: float) -> bool:
-        """Add the worst cases near some benchmarks, and tell whether any exceeds the lower bound."""
-        ascent, count = self._ascent(self.decision, share), len(self.decision)
-        starts = distinct(
-            [each for each in findings if each.value > self.lower - self._slack], self.decision, 0.3
-        )
-        return self._add(ascent.climb(starts[: count + 1], self._probes), 0.0)
+    def climb(self, findings: Sequence[Finding]) -> list[Probe]:
+        """Return the worst cases near the best of some benchmarks, leaving out those near known ones."""
+        self._violation = findings[0].value - self.lower if findings else 0.0
+        known = [Finding(np.inf, each.benchmark) for each in self._rivals]
+        fresh = [each for each in distinct([*known, *findings], self.decision, 0.3) if each.value < np.inf]
+        leading = [each for each in findings[:1] if each.value > self.lower]
+        starts = distinct([*leading, *fresh], self.decision, 0.01)[: len(self.decision)]
+        return self._ascent(self.decision, 1.0).climb(starts, self._probes)
 
     def refine(self, share: float) -> None:
         """Let the benchmarks that matter follow the decision, until local search moves it no more."""
@@ -53,13 +57,13 @@ class LowerModel:
                 break
             ascent = self._ascent(self.decision, share)
             # Renewing the distributions alone is the cheapest step, and often enough.
-            if self._setting.is_compiled and self._add(
+            if self._setting.is_compiled and self.add(
                 ascent.climb(self._rivals, 1), max(self._slack, 0.01 * self.lower)
             ):
                 continue
-            if self._add(ascent.climb(self._rivals, self._probes)):
+            if self.add(ascent.climb(self._rivals, self._probes)):
                 continue
-            if not spreads or not self._add(self._spread(ascent)):
+            if not spreads or not self.add(self._spread(ascent)):
                 break
             spreads -= 1
 
@@ -75,15 +79,16 @@ class LowerModel:
         )
 
     def _ascent(self, decision: Array, share: float) -> Ascent:
-        return Ascent(self._setting, self._budget, decision, 0.1 * self._slack, share)
+        accuracy = max(0.1 * self._slack, 0.005 * self._violation)
+        return Ascent(self._setting, self._budget, decision, accuracy, share)
 
     def _spread(self, ascent: Ascent) -> list[Probe]:
         self._spreads += 1
         return ascent.spread(self._probes, self._spreads)
 
-    def _add(self, probes: list[Probe], margin: float | None = None) -> bool:
+    def add(self, probes: list[Probe], margin: float | None = None) -> bool:
         """Add the cuts and move to the new minimum, unless even the first is within ``margin`` of the old."""
-        setting = self._setting
+        setting, self._violation = self._setting, probes[0].value - self.lower if probes else 0.0
         if not probes or probes[0].value <= self.lower + (0.3 * self._slack if margin is None else margin):
             return False
         for probe in probes:

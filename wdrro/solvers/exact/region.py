@@ -59,6 +59,10 @@ class Region(Domain):
                 slopes = problem.B[:, axis, None] + problem.D[:, axis, None] * column
                 spreads[axis] = np.ptp(slopes, axis=0) @ ball.weights
             spreads[: problem.n_outcomes] += moves * np.abs(problem.D).max(axis=0)
+        if self.hulls and (rates := np.abs(problem.D).max(axis=0)).all():
+            # What moves is the tail, and it may move along any asset, so their own spreads count for less.
+            lengths = spreads[: len(rates)] / rates
+            spreads[: len(rates)] = rates * lengths**0.4 * lengths.mean() ** 0.6
         return spreads
 
     @cached_property

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wdrro.model.arrays import Array, IndexArray
-from wdrro.solvers.core.compiled import compiled
+from wdrro.solvers.core.compiled import compiled, inner
 from wdrro.solvers.exact.kernels.arrays import Inputs, Responses
 
 
@@ -43,7 +43,7 @@ def solve_by_active_set(
             if values[top] - mixed <= accuracy + 1e-14 * abs(mixed) or attempt == 39:
                 break
 
-            face[0], size = top, 1
+            face[0], size = top, np.intp(1)
             for m in range(pieces):
                 if m != top and mixtures[k, m, i] > 0:
                     face[size] = m
@@ -86,7 +86,7 @@ def solve_by_active_set(
                 mixtures[k, m, i] /= total
 
 
-@compiled
+@inner
 def _step_length(
     slope: Array, turn: Array, down: Array, up: Array, i: int, price: float, offset: float, limit: float
 ) -> float:
@@ -113,7 +113,7 @@ def _step_length(
     return step
 
 
-@compiled
+@inner
 def _newton_direction(
     rival_slopes: Array,
     values: Array,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdrro.model.arrays import Array
-from wdrro.solvers.core.compiled import compiled
+from wdrro.solvers.core.compiled import inner
 
 
 class Inputs(NamedTuple):
@@ -47,7 +47,7 @@ class Responses(NamedTuple):
         return cls(flat[0], flat[1], deep[0], np.empty((pieces, pieces, count)), deep[1], flat[2])
 
 
-@compiled
+@inner
 def pieces_at(inputs: Inputs, point: Array, slopes: Array, pieces: Array) -> None:
     """Write the slopes ``(K, n)`` of a benchmark's pieces, and their values ``(K, N)`` at the samples."""
     samples = inputs.samples

@@ -10,7 +10,7 @@ Nothing is compared with an absolute threshold: a sum that cancels is set to zer
 import numpy as np
 
 from wdrro.model.arrays import Array, IndexArray
-from wdrro.solvers.core.compiled import compiled
+from wdrro.solvers.core.compiled import compiled, inner
 from wdrro.solvers.exact.kernels.arrays import Inputs, Responses
 
 
@@ -23,7 +23,7 @@ def power(base: float, exponent: float) -> float:
     return np.sqrt(base) if exponent == 0.5 else base**exponent
 
 
-@compiled
+@inner
 def norm_of(vector: Array, n: int, norm: float) -> float:
     """Return the norm of the first ``n`` entries."""
     largest, total = 0.0, 0.0
@@ -36,7 +36,7 @@ def norm_of(vector: Array, n: int, norm: float) -> float:
     return largest * power(total, 1 / norm)
 
 
-@compiled
+@inner
 def straight_move(
     vector: Array, n: int, p: float, norm: float, price: float, far: float
 ) -> tuple[float, float]:

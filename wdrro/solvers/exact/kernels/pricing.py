@@ -3,7 +3,7 @@
 import numpy as np
 
 from wdrro.model.arrays import Array
-from wdrro.solvers.core.compiled import compiled, vectorized
+from wdrro.solvers.core.compiled import inner, vectorized
 from wdrro.solvers.exact.kernels.arrays import Inputs, Responses
 
 # A search for the price keeps the latest plan over the budget and the latest one under it, from these
@@ -15,7 +15,7 @@ BEST_PRICE, UPPER, LOWER, SHARE, ATTEMPTS, BRACKET_SIZE = 6, 7, 8, 9, 10, 11
 LEAST_PRICE = 1e-15
 
 
-@compiled
+@inner
 def next_price(
     bracket: Array, price: float, value: float, cost: float, p: float, floor: float, accuracy: float
 ) -> float:
@@ -34,7 +34,7 @@ def next_price(
     if bracket[UPPER] - bracket[LOWER] <= accuracy or attempt >= 70:
         return 0.0
     if low == 0 or high == 0:
-        least = min(0.02 * 3.0**attempt, 5.0)
+        least = min(0.02 + 0.04 * attempt * attempt * attempt, 5.0)
         wanted = 0.1 if p == 1 else 1.4 * (1 - 1 / p) * abs(np.log(cost + 1e-300))
         stride = min(max(wanted, least), max(least, 1.0))
         return max(high * np.exp(-stride), floor) if low == 0 else low * np.exp(stride)
@@ -47,7 +47,7 @@ def next_price(
     return np.sqrt(low * high) if high > low * (1 + 1e-15) else 0.0
 
 
-@vectorized
+@inner
 def tail_edge(values: Array, weights: Array, tail: float, scratch: Array) -> tuple[float, float]:
     """Return the advantage of the second piece at which the mass ``tail`` is reached, from the top.
 
@@ -78,7 +78,7 @@ def tail_edge(values: Array, weights: Array, tail: float, scratch: Array) -> tup
     return edge, min(tail / at_edge, 1.0) if count else 1.0
 
 
-@vectorized
+@inner
 def totals(values: Array, costs: Array, weights: Array, tail: float, scratch: Array) -> tuple[float, float]:
     """Return the mean value and cost when each sample takes its best piece. ``scratch`` is ``(2, N)``."""
     value, cost, last = 0.0, 0.0, len(values) - 1
