@@ -16,7 +16,7 @@ from wdrro.solvers.core.scaling import NoHarmlessBox, solve_scaled
 from wdrro.solvers.exact import Effort, Hints, search_regret
 from wdrro.solvers.portfolio.nested import nested_regret as one_asset_regret
 
-_DEFAULT_EFFORT = Effort(narrow=3e10, wide=5e9)
+_DEFAULT_EFFORT = Effort(narrow=5e10, wide=5e9, narrow_steps=2e4)
 
 
 def exact_regret(task: Task, *, progress: bool | None = None) -> Answer:
@@ -58,7 +58,7 @@ def auto_regret(
         answer = _sample_bounds(task).merged(relaxed())
     if relaxed.cache_info().currsize or not (answer.timed_out or _is_closed(task, answer)):
         answer = answer.merged(relaxed())
-    return replace(answer, timed_out=task.out_of_time())
+    return replace(answer, timed_out=answer.timed_out or task.out_of_time())
 
 
 def auto_nested_regret(
@@ -117,7 +117,7 @@ def _relaxation(task: Task) -> Answer | None:
     from wdrro.solvers.relaxation.affine import relaxation  # CVXPY is slow to import
 
     try:
-        return replace(relaxation(task.with_share_of_time(1 / 3)), method="relaxation")
+        return replace(relaxation(task.with_share_of_time(1 / 3)), method="relaxation", timed_out=False)
     except (NumericalError, InputError):
         return None
 

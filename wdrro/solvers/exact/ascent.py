@@ -40,7 +40,7 @@ class Ascent:
     def climb(self, starts: Sequence[Finding], probes: int) -> list[Probe]:
         """Return where each climb ends after that many ``probes`` at most, the highest first."""
         found: list[Probe] = []
-        work, is_compiled = self._oracle.work(0), self._setting.is_compiled
+        work, is_compiled = self._oracle.work(0) + len(self._decision) ** 3, self._setting.is_compiled
         size = int(np.clip(3e8 / (work * probes), 2, _BATCH))
         for first in range(0, len(starts), size):
             if self._budget.used() >= self._share:

@@ -17,7 +17,7 @@ from wdrro.solvers.exact.setting import SearchSetting
 
 _MAX_SEARCHES = 200
 # Shares of the budget: the last decision is chosen by the first, and branching ends by the second.
-_LAST_RESTART, _LAST_STEP = 0.55, 0.96
+_LAST_RESTART, _LAST_STEP = 0.55, 0.97
 # A wide search pauses for local searches after this much work, and whenever its work has tripled since.
 _FIRST_PAUSE = 1e8
 
@@ -40,7 +40,7 @@ def evaluate(
                     setting.cut(probe.distribution()),
                     Finding(probe.value, probe.benchmark, probe.price),
                 )
-    search, seen = BranchAndBound(setting.region, oracle, best, budget), None
+    search, seen = BranchAndBound(setting.region, setting.region.cells, oracle, best, budget), None
     while search.can_step and budget.used() < 1:
         if search.incumbent is not seen:
             seen, gap = search.incumbent, 0.9 * allowed_gap(decision, search.incumbent.value)
@@ -108,7 +108,7 @@ def _search(
     decision, lower, gap = model.decision, model.lower, model.gap
     cut, ceiling, probes = model.worst(decision), setting.lipschitz_bound(decision), []
     first = Finding(cut(decision), cut.benchmark, cut.price)
-    search = BranchAndBound(setting.region, setting.oracle(decision), first, budget)
+    search = BranchAndBound(setting.region, setting.region.cells, setting.oracle(decision), first, budget)
     used_before, spent_before, pause = budget.used(), budget.spent, _FIRST_PAUSE
     while search.can_step and min(search.upper_bound, ceiling, known) > lower + gap:
         excess, used = search.incumbent.value - lower, budget.used()

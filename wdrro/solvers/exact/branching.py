@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -53,14 +54,16 @@ class _Outcome(NamedTuple):
 class BranchAndBound:
     """The open cells of one decision, highest bound first. ``upper_bound`` is valid after every step."""
 
-    def __init__(self, region: Region, oracle: Oracle, incumbent: Finding, budget: Budget) -> None:
+    def __init__(
+        self, region: Region, cells: Sequence[Polytope], oracle: Oracle, incumbent: Finding, budget: Budget
+    ) -> None:
         self.incumbent = incumbent
-        self._region, self._oracle, self._budget = region, oracle, budget
+        self._region, self._roots, self._oracle, self._budget = region, cells, oracle, budget
         self._order, self._bytes = itertools.count(), 0
-        self._settled = -np.inf if region.cells else np.inf  # the highest bound among closed cells
+        self._settled = -np.inf if cells else np.inf  # the highest bound among closed cells
         self._open: list[tuple[float, int, _Node]] = []
         self._findings: list[tuple[float, int, Finding]] = []
-        for root, cell in enumerate(region.cells):
+        for root, cell in enumerate(cells):
             self._push(_Node(np.inf, cell, root))
 
     @property
@@ -108,7 +111,7 @@ class BranchAndBound:
         region = self._region
         if region.task.out_of_time():
             return _Outcome([node])
-        cell = node.cell if isinstance(node.cell, Polytope) else region.cells[node.root].within(*node.cell)
+        cell = node.cell if isinstance(node.cell, Polytope) else self._roots[node.root].within(*node.cell)
         count, plane = len(cell.vertices), None
         table = survey(cell.vertices, np.full(count, 1 / count) if node.shares is None else node.shares)
         point, work = _LEAN * table[PEAK] + (1 - _LEAN) * table[MEAN], self._oracle.work(count)
@@ -150,7 +153,7 @@ class BranchAndBound:
         # The bound is loose along the axes over which its peak blends distant vertices.
         table = survey(cell.vertices, shares)
         widths = table[UPPER] - table[LOWER]
-        sizes = (table[SPREAD] + 0.02 * widths) * self._region.sensitivities
+        sizes = (table[SPREAD] + 0.02 * widths) * self._region.sensitivities(cell.vertices)
         axis = int(sizes.argmax())
         middle = table[LOWER, axis] + widths[axis] / 2
         return [] if sizes[axis] < 1e-11 or widths[axis] < 1e-11 * abs(middle) else cell.halves(axis, middle)

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
+
 from wdrro.model import clock
 from wdrro.model.task import Task
-from wdrro.solvers.core.threads import thread_count
 
 # A job with less work than this spends most of its time in the interpreter, where threads take turns.
 WORTH_A_THREAD = 6e5
@@ -18,10 +19,10 @@ Value = TypeVar("Value")
 class Budget:
     """``work`` is in the units of ``Oracle.work``."""
 
-    def __init__(self, task: Task, work: float) -> None:
-        self.spent = 0.0
+    def __init__(self, task: Task, work: float, threads: int) -> None:
+        self.spent, self._is_cut_short = 0.0, False
         self._task, self._work, self._start = task, work, clock.now()
-        self._threads = thread_count() if task.solver is None else 1
+        self._threads = threads
         self._pool: ThreadPoolExecutor | None = None
 
     def used(self) -> float:
@@ -30,9 +31,17 @@ class Budget:
             return 1.0
         return max(self.spent / self._work, (clock.now() - self._start) / (self._task.deadline - self._start))
 
+    def is_short_of_time(self) -> bool:
+        return (
+            self._is_cut_short
+            or self._task.out_of_time()
+            or self._task.seconds_left() < 0.05 * (clock.now() - self._start)
+        )
+
     def affords(self, work: float) -> bool:
         """Tell whether a job that cannot be interrupted would end about in time."""
-        return self.spent + work < self._work and 1e-9 * work < self._task.seconds_left() + 0.3
+        self._is_cut_short = np.inf > 1e-9 * work > self._task.seconds_left() + 0.3
+        return self.spent + work < self._work and not self._is_cut_short
 
     def map(self, job: Callable[[Item], Value], items: Sequence[Item], *, is_heavy: bool) -> list[Value]:
         """Run jobs that do not depend on each other, in threads if they are heavy."""

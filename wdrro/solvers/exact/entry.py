@@ -13,6 +13,7 @@ from wdrro.model.task import Answer, Task
 from wdrro.solvers.core.geometry import project
 from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.core.scaling import Scaling, solve_scaled
+from wdrro.solvers.core.threads import thread_count
 from wdrro.solvers.exact import bounding
 from wdrro.solvers.exact.budget import Budget
 from wdrro.solvers.exact.setting import SearchSetting
@@ -26,10 +27,14 @@ class Hints(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """The work that a narrow and a wide search may do. A unit takes about a nanosecond."""
+    """The work that a narrow and a wide search may do. A unit takes about a nanosecond.
+
+    A narrow search also stops after about ``narrow_steps``, since one that has not closed by then is stuck.
+    """
 
     narrow: float = np.inf
     wide: float = np.inf
+    narrow_steps: float = np.inf
 
 
 def search_regret(
@@ -59,12 +64,16 @@ def search_regret(
             lower = 0.0 if task.decision is None else setting.sample_cut(decision)
             return setting.answer(decision, lower, setting.lipschitz_bound(decision), [setting.sample_cut])
         starts, known = hints() if hints and setting.is_wide else Hints()
-        budget, known = Budget(scaling.task, effort[setting.is_wide]), known / scaling.loss_unit
+        step = setting.oracle(setting.erm).work(2**setting.region.dimension if not setting.is_wide else 0)
+        work = effort.wide if setting.is_wide else min(effort.narrow, effort.narrow_steps * step)
+        budget, known = Budget(scaling.task, work, thread_count()), known / scaling.loss_unit
         with closing(budget), Progress(scaling.loss_unit, progress) as line:
             if decision is not None:
-                return bounding.evaluate(setting, decision, budget, line, known)
-            scaled = [project(setting.region.decisions, scaling.to_scaled(each)[None])[0] for each in starts]
-            return bounding.minimize(setting, scaled, budget, line, known)
+                answer = bounding.evaluate(setting, decision, budget, line, known)
+            else:
+                scaled = [project(setting.region.decisions, scaling.to_scaled(x)[None])[0] for x in starts]
+                answer = bounding.minimize(setting, scaled, budget, line, known)
+        return replace(answer, timed_out=budget.is_short_of_time())
 
     return solve_scaled(task, search, regret=True)
 

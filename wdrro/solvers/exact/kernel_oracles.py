@@ -11,6 +11,7 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.result import Distribution
 from wdrro.model.sets import Polyhedron
 from wdrro.model.task import OutOfTime, Task
+from wdrro.solvers.core.geometry import extent
 from wdrro.solvers.core.repair import HORIZON
 from wdrro.solvers.exact.kernels import general, pricing, two_pieces
 from wdrro.solvers.exact.kernels.arrays import Inputs, Responses, pieces_at
@@ -23,30 +24,37 @@ class Kernels:
 
     def __init__(self, task: Task, support: Polyhedron, tail: float) -> None:
         self.task, self.problem, self.ball = _, problem, ball = task, task.problem, task.ball
-        lower, upper = support.outer_box()
+        lower, upper = extent(support)
         self.radius = radius = min(ball.radius, 2 * float(np.sum(upper - lower))) or ball.radius
         norm = ball.p if problem.n_outcomes == 1 else ball.norm
         separates = support.is_box and norm == ball.p
-        self._kind = TwoPieceOracle if separates and ball.p == 1 and problem.n_pieces == 2 else GeneralOracle
-        own = partial(np.array, dtype=float, order="C")
+        has_two_pieces, clips = separates and ball.p == 1 and problem.n_pieces == 2, separates and ball.p == 2
+        self._kind = TwoPieceOracle if has_two_pieces else GeneralOracle
+        self.units = units = np.full(problem.n_outcomes, radius)
+        if not (has_two_pieces or clips):
+            # A narrow axis is stretched, lest its steep slopes drown the others. That overcharges its moves,
+            # which keeps them in the ball, and the upper bounds charge nothing for them.
+            units[upper > lower] = np.minimum((upper - lower) / general.NARROW, radius)[upper > lower]
+        own, samples = partial(np.array, dtype=float, order="C"), ball.samples / units
         self.inputs = Inputs(
             own=np.empty((problem.n_pieces, len(ball.weights))),
             slopes=np.empty(problem.A.shape),
-            A=own(radius * problem.A),
+            A=own(problem.A * units),
             B=own(problem.B),
             c=own(problem.c),
-            D=own(radius * problem.D),
-            samples=own(ball.samples.T / radius),
+            D=own(problem.D * units),
+            samples=own(samples.T),
             weights=own(ball.weights),
-            down=own(np.minimum(lower - ball.samples, 0.0).T / radius),
-            up=own(np.maximum(upper - ball.samples, 0.0).T / radius),
-            normals=own(support.M),
-            rooms=own(np.maximum(support.w - ball.samples @ support.M.T, 0.0).T / radius),
+            down=own((np.minimum(lower - ball.samples, 0.0) / units).T),
+            up=own((np.maximum(upper - ball.samples, 0.0) / units).T),
+            normals=own(support.M * units),
+            rooms=own(np.maximum(support.w - ball.samples @ support.M.T, 0.0).T),
             p=float(ball.p),
             norm=float(norm),
-            far=HORIZON * (1 + 1 / radius),
+            far=float(HORIZON * (1 + 1 / radius) + 1e5 * np.ptp(samples, axis=0).max()),
             tail=float(tail),
-            clips=bool(separates and ball.p == 2),
+            clips=bool(clips),
+            is_narrow=(units < radius) | (upper <= lower),
         )
         self._local = threading.local()
 
@@ -93,7 +101,7 @@ class KernelOracle(ABC):
         for side, share in ((OVER, bracket[SHARE]), (UNDER, 1 - bracket[SHARE])):
             if share > 0 and UNDER in plans:
                 pricing.add_plan(self._inputs, plans[side], share, masses, moments, gradient)
-        build = partial(_distribution, self._kernels.ball, self._kernels.radius, masses, moments, benchmark)
+        build = partial(_distribution, self._kernels.ball, self._kernels.units, masses, moments, benchmark)
         return Probe(benchmark, bracket[LOWER], build, bracket[BEST_PRICE], gradient)
 
     def _start(self, price: float) -> float:
@@ -136,7 +144,7 @@ class GeneralOracle(KernelOracle):
         pieces, n = inputs.slopes.shape
         solving = (20 if inputs.clips else 100) * (pieces + n)
         bounding = pieces / 2 + n * (1.5 * inputs.clips + is_bilinear * (1 if inputs.clips else 8)) + 2
-        return 1e5 + inputs.own.size * (solving + vertices * bounding) + 200 * vertices + vertices**2 / 20
+        return 2e5 + inputs.own.size * (solving + vertices * bounding) + 200 * vertices + vertices**2 / 20
 
     def _plans(
         self, benchmark: Array, price: float, accuracy: float, margin: float = 0.0
@@ -173,10 +181,10 @@ class GeneralOracle(KernelOracle):
 
 
 def _distribution(
-    ball: WassersteinBall, radius: float, masses: Array, moments: Array, benchmark: Array
+    ball: WassersteinBall, units: Array, masses: Array, moments: Array, benchmark: Array
 ) -> Distribution:
     # Mass that two plans keep on one piece takes the mean move, which costs no more and gains no less.
     origins, pieces = np.nonzero(1e-15 * ball.weights[:, None] * ~moments.any(axis=1).T < masses.T)
     weights = masses[pieces, origins]
-    moves = moments[pieces, :, origins] * (radius / weights[:, None])
+    moves = moments[pieces, :, origins] * (units / weights[:, None])
     return Distribution(ball.samples[origins] + moves, weights, origins, benchmark)

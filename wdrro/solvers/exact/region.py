@@ -17,7 +17,7 @@ from wdrro.solvers.exact.cells import Polytope
 _MAX_AXES = 11
 # A cell with more vertices than this is too costly even to bound.
 _MAX_VERTICES = 40_000
-_CORNERS = 40
+_CORNERS, _MAX_OUTLIERS = 40, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,38 +32,48 @@ class Region(Domain):
         """Cells that hold a best benchmark for every distribution; none if they have too many vertices."""
         if self.hulls:
             outer = [Polytope.hull(vertices, *self.walls) for vertices in self.hulls]
-        elif self.is_too_wide:
+        elif np.count_nonzero(self.upper > self.lower) > _MAX_AXES:
             return ()
         else:
             outer = [Polytope.box(self.lower, self.upper)]
         cells = [self._inside(cell) for cell in outer]
         return tuple(filter(None, cells)) if all(cells) else ()
 
-    @property
-    def is_too_wide(self) -> bool:
-        return not self.hulls and np.count_nonzero(self.upper > self.lower) > _MAX_AXES
-
     @cached_property
     def dimension(self) -> int:
         """How many directions a search has to branch in."""
         return max((cell.dimension for cell in self.cells), default=len(self.lower))
 
+    def sensitivities(self, vertices: Array) -> Array:
+        """Return how much a cell's width along each axis can loosen its bound."""
+        usual, outliers, spreads = self._spreads
+        if not len(outliers):
+            return usual
+        # An outlier's loss is linear on most cells, and then loosens nothing.
+        pieces = np.array([self.task.problem.pieces(vertex, outliers).argmax(axis=1) for vertex in vertices])
+        return usual + (pieces != pieces[0]).any(axis=0) @ spreads
+
     @cached_property
-    def sensitivities(self) -> Array:
-        """How much a cell's width along each axis can loosen its bound."""
-        problem, ball = self.task.problem, self.task.ball
-        spreads = np.ptp(problem.B, axis=0)
-        if problem.is_bilinear:
-            moves = usable_moves(problem.support, ball.radius)
-            for axis, column in enumerate(ball.samples.T):
-                slopes = problem.B[:, axis, None] + problem.D[:, axis, None] * column
-                spreads[axis] = np.ptp(slopes, axis=0) @ ball.weights
-            spreads[: problem.n_outcomes] += moves * np.abs(problem.D).max(axis=0)
-        if self.hulls and (rates := np.abs(problem.D).max(axis=0)).all():
+    def _spreads(self) -> tuple[Array, Array, Array]:
+        """How far the pieces' slopes lie apart on each axis; and the outliers, with their parts of that."""
+        problem, ball, n = self.task.problem, self.task.ball, self.task.problem.n_outcomes
+        if not problem.is_bilinear:
+            return np.ptp(problem.B, axis=0), np.zeros((0, n)), np.zeros(0)
+        spreads, rates = (
+            np.tile(np.ptp(problem.B, axis=0), (len(ball.weights), 1)),
+            np.abs(problem.D).max(axis=0),
+        )
+        for axis, column in enumerate(ball.samples.T):
+            spreads[:, axis] = np.ptp(problem.B[:, axis, None] + problem.D[:, axis, None] * column, axis=0)
+        spreads[:, :n] += usable_moves(problem.support, ball.radius) * rates
+        is_outlier = (spreads > 1e3 * np.quantile(spreads, 0.3, axis=0, method="lower")).any(axis=1)
+        is_outlier &= not self.hulls and is_outlier.sum() <= _MAX_OUTLIERS and not is_outlier.all()
+        usual = (ball.weights * ~is_outlier) @ spreads
+        if self.hulls and rates.all():
             # What moves is the tail, and it may move along any asset, so their own spreads count for less.
-            lengths = spreads[: len(rates)] / rates
-            spreads[: len(rates)] = rates * lengths**0.4 * lengths.mean() ** 0.6
-        return spreads
+            lengths = usual[:n] / rates
+            usual[:n] = rates * lengths**0.4 * lengths.mean() ** 0.6
+        return usual, ball.samples[is_outlier], (ball.weights[:, None] * spreads)[is_outlier]
 
     @cached_property
     def constraints(self) -> list[dict[str, Any]]:

@@ -10,17 +10,22 @@ from wdrro.model.errors import NumericalError
 from wdrro.model.result import Distribution
 from wdrro.model.sets import Polyhedron
 from wdrro.model.task import Answer
-from wdrro.solvers.core.best_decision import best_decision
+from wdrro.solvers.core.best_decision import INFINITE_REGRET, best_decision
 from wdrro.solvers.core.boxing import largest_regret_change, regret_domain
+from wdrro.solvers.core.domain import Domain
+from wdrro.solvers.core.geometry import extent
 from wdrro.solvers.core.repair import sample_distribution
-from wdrro.solvers.core.scaling import Scaling
+from wdrro.solvers.core.scaling import NoHarmlessBox, Scaling
 from wdrro.solvers.exact.cuts import RegretCut
+from wdrro.solvers.exact.fencing import fenced
 from wdrro.solvers.exact.kernel_oracles import Kernels
 from wdrro.solvers.exact.oracle import Oracle
 from wdrro.solvers.exact.region import Region
 
 # An oracle holds a few arrays with a number for each sample, piece, and second piece or outcome.
 _MAX_ENTRIES = 2.5e7
+# A wider box of decisions, in scaled units, costs a search digits and time.
+_MAX_WIDTH = 1e4
 
 
 class SearchSetting:
@@ -29,19 +34,17 @@ class SearchSetting:
     def __init__(self, scaling: Scaling, nested: bool) -> None:
         self.scaling, self.task, self._nested = scaling, scaling.task, nested
         original, problem, ball = scaling.original, self.task.problem, self.task.ball
-        domain = regret_domain(scaling)
-        hulls = tuple(map(scaling.to_scaled, original.problem.benchmark_hulls(original.ball)))
-        self.region = Region(domain.decisions, domain.lower, domain.upper, self.task, hulls)
         self.tail = 0.0
         if nested and problem.n_pieces == 2:
             # The best threshold balances the pieces' slopes along its axis. Without a CVaR there are none.
             body, tail = problem.B[:, original.problem.threshold_axis]
             self.tail = float(body / (body - tail)) if body > 0 else 0.0
-        self.erm, self._least_loss = best_decision(problem, sample_distribution(ball), self.region)
-        self.sample_cut = self.cut(sample_distribution(ball, self.erm))
         self.is_compiled = self.task.solver is None and isinstance(problem.support, Polyhedron)
         entries = len(ball.weights) * problem.n_pieces * (problem.n_pieces + 2 * problem.n_outcomes)
         self.fits_memory = entries * (1 if self.is_compiled else 100) <= _MAX_ENTRIES
+        self.region = self._region()
+        self.erm, self._least_loss = best_decision(problem, sample_distribution(ball), self.region)
+        self.sample_cut = self.cut(sample_distribution(ball, self.erm))
 
     @cached_property
     def is_wide(self) -> bool:
@@ -100,3 +103,23 @@ class SearchSetting:
         upper = max(upper, value)  # They differ by rounding at most, as just checked.
         method = "multistart" if self.is_wide else "exact"
         return Answer(decision, value, max(lower, 0.0), upper, cases, self.task.out_of_time(), method)
+
+    def _region(self) -> Region:
+        scaling, task = self.scaling, self.task
+        try:
+            domain = regret_domain(scaling)
+        except NoHarmlessBox:
+            if region := self._fenced(Domain(task.problem.decisions, *extent(task.problem.decisions))):
+                return region
+            raise
+        hulls = tuple(map(scaling.to_scaled, scaling.original.problem.benchmark_hulls(scaling.original.ball)))
+        is_far = not hulls and (domain.upper - domain.lower).max() > _MAX_WIDTH
+        smaller = self._fenced(domain) if is_far else None
+        return smaller or Region(domain.decisions, domain.lower, domain.upper, task, hulls)
+
+    def _fenced(self, domain: Domain) -> Region | None:
+        problem, ball = self.task.problem, self.task.ball
+        if not (problem.is_bilinear and ball.radius > 0 and self.fits_memory):
+            return None
+        erm = best_decision(problem, sample_distribution(ball), domain, unbounded=INFINITE_REGRET)[0]
+        return fenced(self.task, domain, erm, self.oracle(erm))

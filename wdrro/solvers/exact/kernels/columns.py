@@ -140,10 +140,18 @@ def solve_by_columns(
                 if length == 0:
                     break
                 profit = -price if p == 1 else -price * power(length, p - 1)
-                if (rate + profit - usage_price / length) * (
-                    1.0 if p == 1 else length
-                ) <= accuracy + 1e-13 * rate:
+                surplus = (rate + profit - usage_price / length) * (1.0 if p == 1 else length)
+                if surplus <= accuracy + 1e-13 * rate:
                     break
+                # A column far longer than the move would only be halved, pivot after pivot.
+                shorter = 0.0
+                for b in range(1, size):
+                    shorter += 1.3 * amounts[b] * (columns[b, -1] > 0)
+                shorter = shorter if shorter > 1e-3 else 1.0
+                if p > 1 and size > 1 and shorter < length:
+                    charge = price * power(shorter, p - 1)
+                    if (rate - charge) * shorter - usage_price > max(accuracy, 0.3 * usage_price):
+                        length, profit = shorter, -charge
                 column[-1] = 1 / length
                 for j in range(n):
                     profit += slopes[k, j] * column[j]

@@ -11,6 +11,9 @@ from wdrro.solvers.exact.kernels.arrays import Inputs, Responses, pieces_at
 from wdrro.solvers.exact.kernels.columns import norm_of, power, solve_by_columns, straight_move
 from wdrro.solvers.exact.kernels.pricing import ATTEMPTS, BRACKET_SIZE, LEAST_PRICE, UPPER, next_price, totals
 
+# An axis is narrow if the support's width along it is below this share of the radius.
+NARROW = 1e-6
+
 
 def respond(
     inputs: Inputs,
@@ -149,7 +152,7 @@ def vertex_bounds(
     )
     rival_slopes, rival, scratch = np.empty((pieces, n)), np.empty((pieces, count)), np.empty((2, count))
     levels, sizes, tilt = np.empty((pieces, count)), np.zeros((pieces, count)), np.empty(n)
-    bounds, bracket = np.empty(len(vertices)), np.empty(BRACKET_SIZE)
+    bounds, bracket, held = np.empty(len(vertices)), np.empty(BRACKET_SIZE), np.zeros((pieces, count))
     dual_norm, dual_order = 1.0 if norm == np.inf else norm / (norm - 1), p / (p - 1)
     is_bilinear, steepest = False, 0.0
     for m in range(pieces):
@@ -174,8 +177,11 @@ def vertex_bounds(
                         for i in range(count):
                             tilts[k, j, i] += mixtures[k, m, i] * apart
                 for i in range(0 if inputs.clips else count):
+                    held[k, i] = 0.0
                     for j in range(n):
-                        tilt[j] = tilts[k, j, i]
+                        tilt[j] = 0.0 if inputs.is_narrow[j] else tilts[k, j, i]
+                        if inputs.is_narrow[j]:
+                            held[k, i] += max(tilts[k, j, i] * down[j, i], tilts[k, j, i] * up[j, i])
                     sizes[k, i] = norm_of(tilt, n, dual_norm)
                     steepest = max(steepest, sizes[k, i])
             for k in range(pieces if p > 1 and steepest > 0 else 0):
@@ -192,7 +198,7 @@ def vertex_bounds(
             for k in range(pieces):
                 for i in range(count):
                     spent = longest * sizes[k, i]
-                    values[k, i], costs[k, i] = levels[k, i] + (p - 1) * price * spent, spent
+                    values[k, i], costs[k, i] = levels[k, i] + held[k, i] + (p - 1) * price * spent, spent
                 for j in range(n if inputs.clips else 0):
                     for i in range(count):
                         move = min(max(tilts[k, j, i] * reach, down[j, i]), up[j, i])
