@@ -15,8 +15,8 @@ from wdrro.solvers.exact.cells import Polytope
 
 # A box with more sides than this has too many vertices to start from.
 _MAX_AXES = 11
-# A cell with more vertices than this is too costly even to bound.
-_MAX_VERTICES = 40_000
+# From a cell with more vertices than this, a search gets nowhere.
+_MAX_VERTICES = 8000
 _CORNERS, _MAX_OUTLIERS = 40, 100
 
 
