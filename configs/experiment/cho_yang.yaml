@@ -12,5 +12,5 @@ time_cap: 1.5
 solver: highs
 growth_radius: 10.0
 growth_time_cap: 100.0
-growth_sizes: [30, 100]
+growth_sizes: [30, 60]
 convex_sizes: [1000, 3000]
