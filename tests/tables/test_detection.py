@@ -49,6 +49,9 @@ CLEAR = {
     "each date once": LONG.assign(date=LONG.date.where(LONG.sku == "bun")),
     "subtotals": pd.concat([LONG, LONG.groupby("date", as_index=False).quantity.sum().assign(sku="Total")]),
     "a total below a log": csv(TILL, "Total,,454\n"),
+    "Unix time": TILL.assign(
+        timestamp=pd.to_datetime(TILL.timestamp).astype("datetime64[s]").astype("int64")
+    ),
     "a refund": csv(TILL, "2025-05-18 20:00,Bun,2\n2025-05-18 20:07,bun ,-2\n"),
     "years across, newest first": ACROSS.set_axis(["x", *range(2001, 2015)], axis=1).iloc[
         :, [0, *range(14, 0, -1)]
@@ -135,6 +138,10 @@ def test_a_plain_table_keeps_a_period_for_each_row(read, table):
 def test_the_name_of_a_file_picks_it_only_among_several(read, refusal):
     refusal("no column 'table'", WIDE, columns=("table",))
     assert items(read(CLEAR["a file for each item"], columns=("tart",))) == {"tart": DEMAND["tart"]}
+
+
+def test_a_log_whose_dates_cannot_be_read_is_refused(refusal):
+    refusal("no dates could be read", TILL.assign(timestamp=TILL.timestamp.str.replace("-05-", " toukokuu ")))
 
 
 def test_hours_are_summed_only_on_request(read):

@@ -84,6 +84,9 @@ def read_clock(rows: Rows, taken: Sequence[Column]) -> Clock | None:
             known = times[~np.isnan(times)]
             if np.all((known > 20_000) & (known < 80_000)):
                 return Clock(column, np.round((times - _SERIAL_EPOCH) * DAY) + _time_of_day(layout), True)
+            for per_second in (1, 1000):  # Unix time
+                if np.all((known > 3e8 * per_second) & (known < 2e9 * per_second)):
+                    return Clock(column, times / per_second, True)
             # Years can be sorted. Weeks and months start again, so they must run one way.
             if np.all(known >= 1800) or np.all(np.diff(known) > 0) or np.all(np.diff(known) < 0):
                 return Clock(column, times, False)

@@ -38,24 +38,24 @@ _PERIODS = [
 
 
 class _Vocabulary(parser.parserinfo):
-    """Month names in English, German, French and Spanish."""
+    """Month names in English, German, French, Spanish, Italian, Portuguese and Dutch."""
 
     JUMP: ClassVar = [*parser.parserinfo.JUMP, "de", "er"]  # type: ignore[misc]
     MONTHS: ClassVar = [  # type: ignore[misc]
         tuple(names.split())  # type: ignore[misc]
         for names in (
-            "jan january januar jän janv janvier ene enero",
-            "feb february februar févr février febrero",
-            "mar march mär mrz märz mars marzo",
-            "apr april avr avril abr abril",
-            "may mai mayo",
-            "jun june juni juin junio",
-            "jul july juli juil juillet julio",
-            "aug august août ago agosto",
-            "sep sept september septembre septiembre",
-            "oct october okt oktober octobre octubre",
-            "nov november novembre noviembre",
-            "dec december dez dezember déc décembre dic diciembre",
+            "jan january januar jän janv janvier ene enero gen gennaio janeiro januari",
+            "feb february februar févr février febrero febbraio fev fevereiro februari",
+            "mar march mär mrz märz mars marzo março mrt maart",
+            "apr april avr avril abr abril aprile",
+            "may mai mayo mag maggio maio mei",
+            "jun june juni juin junio giu giugno junho",
+            "jul july juli juil juillet julio lug luglio julho",
+            "aug august août ago agosto augustus",
+            "sep sept september septembre septiembre set settembre setembro",
+            "oct october okt oktober octobre octubre ott ottobre out outubro",
+            "nov november novembre noviembre novembro",
+            "dec december dez dezember déc décembre dic diciembre dicembre dezembro",
         )
     ]
 

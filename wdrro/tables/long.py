@@ -45,6 +45,11 @@ class LongTable:
         # In a table each period has a row for most items, and only one. In a log a row is a sale.
         self.has_repeats = pairs < len(keys)
         sparse = pairs < 0.7 * (self.slots.max() + 1) * len(self.names)
+        if self.clock is None and len(self.names) > 1 and self.slots.max() > 0.7 * len(keys):
+            raise InputError(
+                f"column {quoted(item.name)} names items, but few rows share a period and no dates could be "
+                "read; write times as 2024-03-01 09:30, or pass --item-column none if each row is a period"
+            )
         moments = self.clock is not None and self.clock.is_intraday and (sparse or self.clock.is_irregular)
         self.is_log = self.demand and bool(pairs < 0.95 * len(keys) or moments)
 

@@ -204,7 +204,11 @@ def find_quantity(
         sample = np.flatnonzero(rows.kept)[:_SAMPLE_ROWS]
         values = {column: column.glance(sample) for column in unnamed}
         items, slots = items[sample], pd.factorize(times[sample])[0]
-        left = [column for column in unnamed if _may_be_quantity(values[column], items, slots, is_log)]
+        left = [
+            column
+            for column in unnamed
+            if column.means(words.SALES) or _may_be_quantity(values[column], items, slots, is_log)
+        ]
         left = [
             c for c in left if not any(_is_amount(values[c], values[o], items) for o in left if o is not c)
         ]
