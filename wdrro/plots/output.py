@@ -6,6 +6,7 @@ from pathlib import Path
 
 from wdrro.experiments.runner.catalog import companion, explaining_gaps
 from wdrro.experiments.store import load_results, write_atomically
+from wdrro.plots.inclusion import include_table
 
 logging.getLogger("fontTools").setLevel(logging.WARNING)  # it would log every glyph of every PDF
 
@@ -38,4 +39,7 @@ def draw_experiment(
                 write_atomically(path, content)
             on_written(paths)
             written += paths
+            if isinstance(drawn, str):
+                for page in include_table(output_dir, stem, drawn):
+                    on_written([page])
     return written
