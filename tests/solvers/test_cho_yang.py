@@ -86,7 +86,9 @@ def test_lies_between_the_regret_and_the_ex_post_regret(seed, norm, solver):
     problem, ball, _ = small_instance(seed, count=2, p=1, norm=norm)
     result = run(problem, ball, tol=1e-3, solver=solver)
     assert result.lower_bound <= wdrro.solve(problem, ball, method="exact", tol=0.2).upper_bound
-    assert wdrro.evaluate(problem, ball, result.decision, method="exact", tol=0.02).lower_bound <= result.value
+    assert (
+        wdrro.evaluate(problem, ball, result.decision, method="exact", tol=0.02).lower_bound <= result.value
+    )
     assert result.value <= wdrro.solve(problem, ball, criterion="ex_post_regret").value * 1.001
 
 
@@ -149,6 +151,14 @@ def test_far_bounds_on_both_sets_leave_a_bound_on_the_regret(subproblem):
         assert wdrro.evaluate(problem, ball, result.decision).value <= result.upper_bound
         values.append(result.value)
     assert values[0] == pytest.approx(values[1], rel=1e-3)
+
+
+def test_a_steep_piece_does_not_set_the_unit_of_moves():
+    box = wdrro.Polyhedron.box(0, 100)
+    problem = wdrro.Problem([-10, 0, 1e6], [4, -6, 0], [0, 0, -5e7], decisions=box, support=box)
+    instance = problem, wdrro.WassersteinBall([18, 22, 31], 2, p=1), [22]
+    integer = run(*instance, subproblem="mixed_integer", witnesses=False)
+    assert integer.value == pytest.approx(run(*instance, witnesses=False).value, rel=1e-2)
 
 
 @pytest.mark.parametrize(

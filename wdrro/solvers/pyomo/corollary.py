@@ -15,6 +15,7 @@ from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
+from wdrro.model.scale import positive_median
 from wdrro.solvers.core.domain import Domain
 from wdrro.solvers.core.geometry import extent, outer_polyhedron, project, usable_moves
 from wdrro.solvers.pyomo.cones import charge_transport
@@ -163,8 +164,8 @@ class SoftRegretModel(CorollaryModel):
     def __init__(
         self, problem: Problem, ball: WassersteinBall, decision: Array, domain: Domain, price: float
     ) -> None:
-        steepest = np.ptp(problem.A, axis=0)
-        units = np.minimum(usable_moves(problem.support, np.inf), 1 / np.where(steepest > 0, steepest, 1.0))
+        turns = positive_median(np.abs(problem.A - np.median(problem.A, axis=0)))
+        units = np.minimum(usable_moves(problem.support, np.inf), 1 / np.where(turns > 0, turns, 1.0))
         super().__init__(problem, ball, decision, domain, units, price * units)
 
     def _share_of_offset(self, model: pyo.ConcreteModel, i: int, k: int) -> list[Any]:
