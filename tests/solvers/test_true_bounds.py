@@ -62,7 +62,8 @@ def check(instance, result):
         floor = 0.0 if "regret" in result.criterion else -np.inf
         assert lower <= max([floor, *(instance.cut(best, *case) for case in cases)]) + error
     if result.status == "optimal":
-        assert upper - lower <= TOL * abs(upper) + 1e-5
+        # A bilinear loss grows with the decision, which may rest on a far bound that binds.
+        assert upper - lower <= TOL * abs(upper) + 1e-5 * max(1, np.abs(decision).sum() * instance.D.any())
 
 
 def test_bounds_are_true_and_optimal_is_narrow(seed):
