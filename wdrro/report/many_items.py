@@ -16,6 +16,7 @@ def sections(results: Results) -> list[Section]:
     )
     text = (
         "Random items share one budget and one ball, whose radius grows as the root of their number. "
+        "Branching closes the gap of a few items, and the prices alone that of many. "
         f"The default `solve` leaves its widest gap at {gaps.idxmax():,} items, and {gaps[most]:.3%} at "
         f"{most:,}. [The newsvendor solvers](newsvendor.md#many-items) has the method."
     )
