@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdrro.model.arrays import Array, power_mean, row_norms
+from wdrro.model.arrays import Array, power_mean
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import VerificationError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution, Result
 from wdrro.problems.multi_item import MAX_WRITTEN_ITEMS, MultiItemNewsvendor, multi_item_newsvendor
 from wdrro.problems.newsvendor import ORDER_CRITERIA, Newsvendor
+from wdrro.verification.distributions import find_fault
 
 _EPSILON = float(np.finfo(float).eps)
-_ROUNDING = 1e-9  # relative, for masses, transport and the limits
+_ROUNDING = 1e-9  # relative, for transport
 _ACCURACY = 1e-6  # relative to the loss scale
 _MAX_ROUNDS = 200
 
@@ -100,38 +101,18 @@ def _fault(
     problem: MultiItemNewsvendor, ball: WassersteinBall, criterion: str, case: Distribution
 ) -> str | None:
     """Return what is wrong with one distribution, if anything."""
-    atoms, weights, origins, count = case.atoms, case.weights, case.origins, len(ball.samples)
-    if weights.ndim != 1 or atoms.shape != (len(weights), problem.n_outcomes):
-        return f"has atoms of shape {atoms.shape} and weights of shape {weights.shape}, which do not fit"
-    if not (np.isfinite(atoms).all() and np.isfinite(weights).all()):
-        return "holds NaN or infinity"
-    if abs(weights.sum() - 1) > _ROUNDING or weights.min() < 0:
-        return f"has weights that are not probabilities (sum {weights.sum():.12g})"
-    if not problem.support.contains(atoms).all():
-        return "has an atom outside the support"
-    shaped = origins.shape == weights.shape and origins.dtype.kind in "iu"
-    if not shaped or origins.min() < 0 or origins.max() >= count:
-        return "has origins that are not one sample index per atom"
-    taken = np.bincount(origins, weights, count)
-    if (wrong := np.abs(taken - ball.weights) > _ROUNDING * ball.weights).any():
-        index = wrong.argmax()
-        return f"takes mass {taken[index]:.12g} from sample {index}, which has {ball.weights[index]:.12g}"
-
-    starts = ball.samples[origins]
-    moves = np.maximum(np.abs(atoms - starts) - 4 * _EPSILON * starts, 0.0)
-    lengths = moves.T if ball.per_column else row_norms(moves, ball.norm)[None]
-    for item, (length, radius) in enumerate(
-        zip(lengths, ball.radii * (criterion != "expected"), strict=False)
-    ):
-        if (distance := power_mean(length, weights, ball.p)) > radius * (1 + _ROUNDING):
-            which = f"the ball of item {item}" if ball.per_column else "the ball"
-            return f"lies outside {which}: its transport distance is {distance:.12g}, above {radius:.12g}"
-
-    if case.benchmark is None:
-        return "has no benchmark" if criterion == "regret" else None
-    if criterion != "regret" or case.benchmark.shape != (problem.n_decisions,):
-        return f"has a benchmark of shape {case.benchmark.shape}, which this criterion does not allow"
-    return None if _is_order(problem, ball, case.benchmark) else "has a benchmark outside the decision set"
+    # A radius for each item is checked below, so the ball around all of them is left open.
+    if fault := find_fault(problem, ball.with_radius(1e300) if ball.per_column else ball, criterion, case):
+        return fault
+    if case.benchmark is not None and not _is_order(problem, ball, case.benchmark):
+        return "has a benchmark outside the decision set"
+    if ball.per_column:
+        starts = ball.samples[case.origins]
+        moves = np.maximum(np.abs(case.atoms - starts) - 8 * np.spacing(starts), 0.0)
+        for item, (lengths, radius) in enumerate(zip(moves.T, ball.radii, strict=True)):
+            if (distance := power_mean(lengths, case.weights, ball.p)) > radius * (1 + _ROUNDING):
+                return f"lies outside the ball of item {item}: {distance:.12g} is above {radius:.12g}"
+    return None
 
 
 @dataclass(frozen=True)

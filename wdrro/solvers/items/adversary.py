@@ -9,7 +9,7 @@ from wdrro.model.arrays import Array
 from wdrro.solvers.items.allowance import Allowance
 from wdrro.solvers.items.orders import envelopes, feasible, spend
 from wdrro.solvers.items.prices import BUDGET, TRANSPORT, Mixture, Prices, Response
-from wdrro.solvers.items.scenarios import Scenario, scenario
+from wdrro.solvers.items.scenarios import ShopScenario, scenario
 from wdrro.solvers.items.shop import Shop
 
 # The best replies to two prices, with each item's benchmark between the two rows of a box.
@@ -40,7 +40,7 @@ class Adversary(ABC):
         The best response's bound holds at its order, and the mixed replies keep the bound from falling.
         """
 
-    def scenario(self, masses: Array, benchmarks: Array) -> Scenario:
+    def scenario(self, masses: Array, benchmarks: Array) -> ShopScenario:
         self.allowance.work += 200 + 0.08 * self.shop.demands.size
         return scenario(self.shop, masses, feasible(self.shop, benchmarks) if self.has_benchmark else None)
 

@@ -16,7 +16,7 @@ from wdrro.solvers.items.branching import BenchmarkTree
 from wdrro.solvers.items.orders import feasible, sample_orders
 from wdrro.solvers.items.prices import TRANSPORT, Mixture, Prices
 from wdrro.solvers.items.rounding import balanced_scenarios
-from wdrro.solvers.items.scenarios import Proof, Scenario, distribution, pooled_minimum
+from wdrro.solvers.items.scenarios import Proof, ShopScenario, distribution, pooled_minimum
 from wdrro.solvers.items.trials import Trials
 
 _MAX_ATOMS = 6e7  # numbers in all the worst cases of one answer
@@ -158,14 +158,14 @@ def _tree(adversary: Adversary, start: Prices) -> BenchmarkTree:
 
 def _relaxed_order(
     adversary: Adversary, mixture: Mixture, tree: BenchmarkTree
-) -> tuple[Array, float, list[Scenario]]:
+) -> tuple[Array, float, list[ShopScenario]]:
     """Return the relaxation's order and a bound there. A whole order comes with scenarios of its own."""
     shop, best, order = adversary.shop, mixture.best, cast(Array, mixture.best.order)
     if not shop.whole:
         return order, best.bound, []
     falling, rising = shop.slopes(best.masses)
     whole = feasible(shop, order, gains=-(falling * (order % 1) + rising * (1 - order % 1)))
-    found: list[Scenario] = []
+    found: list[ShopScenario] = []
 
     def offer(replies: Mixture) -> bool:
         found.extend(_at_root(adversary, replies, whole))
@@ -188,16 +188,16 @@ def _rounded(adversary: Adversary, mixture: Mixture, order: Array, most: float) 
     return found
 
 
-def _mean(adversary: Adversary, mixture: Mixture) -> Scenario:
+def _mean(adversary: Adversary, mixture: Mixture) -> ShopScenario:
     return adversary.scenario(mixture.mean("masses"), mixture.mean("benchmarks"))
 
 
-def _at_root(adversary: Adversary, mixture: Mixture, order: Array) -> list[Scenario]:
+def _at_root(adversary: Adversary, mixture: Mixture, order: Array) -> list[ShopScenario]:
     """Near the best order many items mix two replies, and the mean of those gains little."""
     return [_mean(adversary, mixture), *(found for _, found in _rounded(adversary, mixture, order, most=3))]
 
 
-def _answer(adversary: Adversary, bounds: _Bounds, others: Sequence[Scenario] = ()) -> Answer:
+def _answer(adversary: Adversary, bounds: _Bounds, others: Sequence[ShopScenario] = ()) -> Answer:
     """The value is what the worst scenario that is known attains at the order; it is listed first."""
     total = sum(share for share, _ in bounds.proof)
     worst = max([*(found for _, found in bounds.proof), *others], key=lambda found: found.at(bounds.order))

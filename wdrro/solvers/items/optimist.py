@@ -17,7 +17,7 @@ from wdrro.solvers.items.scenarios import joined
 from wdrro.solvers.items.separate import separately
 from wdrro.solvers.items.shop import Shop
 from wdrro.solvers.items.sweep import hopeful_orders
-from wdrro.solvers.items.tangents import ConcaveCurve, Tangent
+from wdrro.solvers.items.tangents import ConcaveCurve, CurvePoint
 
 _PRECISION = 1e-10
 
@@ -131,11 +131,11 @@ class _OwnHopes:
     def _curve(self, item: int, guess: float) -> ConcaveCurve:
         shop = self.shop
 
-        def tangent(order: float) -> Tangent:
+        def tangent(order: float) -> CurvePoint:
             self.allowance.check_time()
             self.allowance.work += 200 if shop.radii[item] else 30
             value, slope = newsvendor.best_case_tangent(shop.problem.items[item], shop.item_ball(item), order)
-            return Tangent(order, -value, -slope)
+            return CurvePoint(order, -value, -slope)
 
         step = float(shop.radii[item]) or guess / 16
         return ConcaveCurve(tangent, shop.whole, guess, step, _PRECISION / 10, 0.0)

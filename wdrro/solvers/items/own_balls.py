@@ -15,7 +15,7 @@ from wdrro.solvers.items.allowance import Allowance
 from wdrro.solvers.items.orders import sample_orders
 from wdrro.solvers.items.prices import BUDGET, Mixture, Prices, Response, settle
 from wdrro.solvers.items.shop import Shop
-from wdrro.solvers.items.tangents import ConcaveCurve, Tangent
+from wdrro.solvers.items.tangents import ConcaveCurve, CurvePoint
 
 # One item's replies (value, mass, benchmark) to a charge per unit of its benchmark, which lies between two
 # limits, with a bound on the best charged value.
@@ -130,11 +130,11 @@ class OwnRegret(_OwnBalls):
         total, underage = float(shop.total_cost[item]), float(shop.underage[item])
 
         def curve(side: newsvendor.Side, peak: float) -> ConcaveCurve:
-            def tangent(position: float) -> Tangent:
+            def tangent(position: float) -> CurvePoint:
                 allowance.work += 25
                 plan = side.plan(position, side.sign * order)
                 mass = (plan.order_slope + underage) / total if total else 0.0
-                return Tangent(position, plan.value, plan.slope, min(max(mass, 0.0), 1.0))
+                return CurvePoint(position, plan.value, plan.slope, min(max(mass, 0.0), 1.0))
 
             step = abs(side.sign * order - peak) / 16 or float(shop.radii[item]) or 1e-3 * abs(order)
             return ConcaveCurve(tangent, shop.whole, peak, step, *allowance.item_precision())

@@ -13,7 +13,7 @@ from wdrro.model.arrays import Array, IndexArray
 from wdrro.solvers.core.compiled import compiled
 from wdrro.solvers.items.adversary import Adversary
 from wdrro.solvers.items.prices import BUDGET, Mixture, settle
-from wdrro.solvers.items.scenarios import Scenario
+from wdrro.solvers.items.scenarios import ShopScenario
 
 # Each scenario takes at least a part of the probability that is left. A small part leaves more items free
 # to balance the limits, and a large one ends the list sooner.
@@ -25,7 +25,7 @@ _WORTH_PRICING = 5e-4  # of the bound, lost by one scenario's quick repair
 
 def balanced_scenarios(
     adversary: Adversary, mixture: Mixture, order: Array
-) -> Iterator[tuple[float, Scenario]]:
+) -> Iterator[tuple[float, ShopScenario]]:
     """Yield scenarios with their probabilities, the likeliest first."""
     shop = adversary.shop
     chances, (masses, benchmarks, transports) = _two_replies(mixture)
@@ -57,7 +57,7 @@ def balanced_scenarios(
 
 def _priced(
     adversary: Adversary, mixture: Mixture, order: Array, benchmarks: Array, picks: IndexArray
-) -> Scenario:
+) -> ShopScenario:
     """Keep each benchmark nearer to its pick than to the other reply, and price the limits anew."""
     shop, best, box = adversary.shop, mixture.best, adversary.box.copy()
     rows, middles = np.arange(shop.size), benchmarks.mean(axis=0)

@@ -18,7 +18,7 @@ _ESCAPING_MASS = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
+class ShopScenario:
     """Where each of the shop's demands moves, and a benchmark if the criterion has one.
 
     The last column of ``atoms`` takes a part of the item's ``divided`` demand. The cut is a sum of parts::
@@ -44,7 +44,7 @@ class Scenario:
         return float(self.parts(order[None]).sum())
 
 
-Proof = list[tuple[float, Scenario]]  # scenarios with their shares in a mixture
+Proof = list[tuple[float, ShopScenario]]  # scenarios with their shares in a mixture
 
 
 class Split(NamedTuple):
@@ -56,7 +56,7 @@ class Split(NamedTuple):
     mass: float
 
 
-def scenario(shop: Shop, masses: Array, benchmark: Array | None) -> Scenario:
+def scenario(shop: Shop, masses: Array, benchmark: Array | None) -> ShopScenario:
     """Return the worst scenario in which the lowest demands, of these ``masses``, leave a leftover."""
     if benchmark is None and shop.p == 1:
         masses = np.where(shop.problem.shortage_penalty > 0, np.minimum(masses, 1 - _ESCAPING_MASS), masses)
@@ -67,12 +67,12 @@ def scenario(shop: Shop, masses: Array, benchmark: Array | None) -> Scenario:
     atoms = np.column_stack([np.where(is_low, *both), both[1][split]])
     weights = np.column_stack([np.where(is_low, *shares), (shares[1] * is_low)[split]])
     if benchmark is not None:
-        return Scenario(shop, benchmark, atoms, weights, split[1], benchmark, np.zeros(shop.size))
+        return ShopScenario(shop, benchmark, atoms, weights, split[1], benchmark, np.zeros(shop.size))
     penalties = shop.problem.shortage_penalty * (weights * atoms).sum(axis=1)
-    return Scenario(shop, None, atoms, weights, split[1], np.zeros(shop.size), penalties)
+    return ShopScenario(shop, None, atoms, weights, split[1], np.zeros(shop.size), penalties)
 
 
-def item_parts(scenarios: Sequence[Scenario], orders: Array) -> Array:
+def item_parts(scenarios: Sequence[ShopScenario], orders: Array) -> Array:
     """Return the parts of the cuts, with shape ``(scenarios, orders, items)``."""
     return np.array([found.parts(orders) for found in scenarios])
 
@@ -105,7 +105,7 @@ def _extra_sales(atoms: Array, weights: Array, anchor: Array, orders: Array) -> 
     return sales
 
 
-def distribution(found: Scenario, share: float) -> Distribution:
+def distribution(found: ShopScenario, share: float) -> Distribution:
     """Write out a scenario as one distribution over all items."""
     shop, atoms, splits = found.shop, found.atoms.copy(), []
     for item in np.flatnonzero(found.weights[:, -1]).tolist():

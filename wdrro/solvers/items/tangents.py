@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 
-class Tangent(NamedTuple):
+class CurvePoint(NamedTuple):
     position: float
     value: float
     slope: float
@@ -18,7 +18,7 @@ class ConcaveCurve:
 
     def __init__(
         self,
-        tangent: Callable[[float], Tangent],
+        tangent: Callable[[float], CurvePoint],
         whole: bool,
         guess: float,
         step: float,
@@ -31,9 +31,9 @@ class ConcaveCurve:
         self._step = max(step, float(whole), 4 * math.ulp(guess))
         self._positions: list[float] = []
         self._falls: list[float] = []  # the negated slopes, which increase
-        self._tangents: list[Tangent] = []
+        self._tangents: list[CurvePoint] = []
 
-    def best(self, price: float, low: float, high: float) -> tuple[Tangent, float]:
+    def best(self, price: float, low: float, high: float) -> tuple[CurvePoint, float]:
         """Return the best point of ``value - price * position`` in ``[low, high]``, and a bound on it."""
         step = self._step
         for attempt in range(200):

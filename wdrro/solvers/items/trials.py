@@ -15,14 +15,14 @@ from wdrro.model.arrays import Array
 from wdrro.solvers.core.linear import LinearProgram
 from wdrro.solvers.items.allowance import Allowance
 from wdrro.solvers.items.orders import feasible
-from wdrro.solvers.items.scenarios import Proof, Scenario, item_parts, pooled_minimum
+from wdrro.solvers.items.scenarios import Proof, ShopScenario, item_parts, pooled_minimum
 from wdrro.solvers.items.shop import Shop
 
 _GRID_SIZE = 8
 _MAX_REFINEMENTS = 60
 
 
-class _Region(NamedTuple):
+class _OrderBox(NamedTuple):
     """A box of orders with a lower bound. Only whole orders are split into more than one."""
 
     lower: float
@@ -34,7 +34,7 @@ class _Region(NamedTuple):
 class Trials:
     def __init__(self, shop: Shop, allowance: Allowance, lower: float, proof: Proof) -> None:
         self._shop, self._allowance, self._serials = shop, allowance, count()
-        self._regions = [_Region(lower, next(self._serials), shop.box, proof)]
+        self._regions = [_OrderBox(lower, next(self._serials), shop.box, proof)]
         self._last_used = {found: 0 for _, found in proof}
         self._points: list[Array] = []
         self._reach, self._round = 1.0, 0
@@ -45,7 +45,7 @@ class Trials:
         return self._regions[0].lower
 
     @property
-    def scenarios(self) -> list[Scenario]:
+    def scenarios(self) -> list[ShopScenario]:
         return list(self._last_used)
 
     @property
@@ -55,7 +55,7 @@ class Trials:
         needed |= {found: share for share, found in self._regions[0].proof}
         return [(share, found) for found, share in needed.items()]
 
-    def add(self, found: Scenario) -> None:
+    def add(self, found: ShopScenario) -> None:
         self._last_used[found] = self._round
         if len(self._last_used) > 60 + 4 * self._shop.size:
             del self._last_used[min(self._last_used, key=self._last_used.__getitem__)]

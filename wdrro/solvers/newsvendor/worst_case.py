@@ -40,7 +40,7 @@ def worst_case(task: Task) -> Answer:
     problem, ball = cast(Newsvendor, task.problem), task.ball
     if ball.radius == 0:
         return expected(task)
-    adversary = _Adversary(problem, ball)
+    adversary = _TwoGroups(problem, ball)
     if task.decision is not None:
         return adversary.evaluate(float(task.decision[0]), 1.0)
     if forced := forced_orders(problem):
@@ -61,10 +61,10 @@ def dro_orders(problem: Newsvendor, ball: WassersteinBall) -> tuple[float, float
     """Return the ends of the interval of orders that minimize the worst expected loss."""
     if ball.radius == 0:
         return erm_orders(problem, ball)
-    return forced_orders(problem) or _Adversary(problem, ball).optimal_orders()
+    return forced_orders(problem) or _TwoGroups(problem, ball).optimal_orders()
 
 
-class _Split(NamedTuple):
+class _Division(NamedTuple):
     position: float  # the mass charged by the leftover piece
     value: float  # the expected loss, less that of the samples
     slope: float
@@ -73,7 +73,7 @@ class _Split(NamedTuple):
     filling: Filling
 
 
-class _Adversary:
+class _TwoGroups:
     def __init__(self, problem: Newsvendor, ball: WassersteinBall) -> None:
         self.problem, self.ball, self.demand = problem, ball, SortedDemand(ball)
         self.total_cost = problem.underage + problem.overage
@@ -109,7 +109,7 @@ class _Adversary:
         bound += max(ends[1].slope, 0.0) * (most_mass - top)
         return self.answer(order, best, min(bound, self.dual_bound(order, best.filling)))
 
-    def split(self, mass: float, order: float) -> _Split:
+    def split(self, mass: float, order: float) -> _Division:
         index, shares, weights, rooms = self._groups(mass)
         filling = water_fill(weights, rooms, self.rates, self.ball.radius, self.ball.p)
         gains, values = weights * filling.moves(rooms), self.demand.values
@@ -119,7 +119,7 @@ class _Adversary:
         value -= self.total_cost * (weights[high] @ np.maximum(order - values[index:], 0.0))
         leftover, shortage = self._surpluses(filling, values[index])
         slope = self.total_cost * (order - values[index]) + leftover - shortage
-        return _Split(mass, float(value), float(slope), float(values[index]), shares, filling)
+        return _Division(mass, float(value), float(slope), float(values[index]), shares, filling)
 
     def dual_bound(self, order: float, filling: Filling) -> float:
         """Return the Lagrangian bound on a split's value, which holds for any multiplier."""
@@ -132,12 +132,12 @@ class _Adversary:
     def sample_loss(self, order: float) -> float:
         return expected_loss(self.problem, order, self.demand.values, self.demand.weights)
 
-    def answer(self, order: float, split: _Split, bound: float) -> Answer:
+    def answer(self, order: float, split: _Division, bound: float) -> Answer:
         base = self.sample_loss(order)
         value, upper = base + split.value, base + max(bound, split.value)
         return Answer(np.array([order]), value, value, upper, (self.distribution(split),))
 
-    def distribution(self, split: _Split) -> Distribution:
+    def distribution(self, split: _Division) -> Distribution:
         leftover, shortage = split.filling.levels
         shift, cap = -leftover if self.leftover_falls else leftover, self.problem.max_demand
         return split_distribution(
