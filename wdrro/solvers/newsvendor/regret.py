@@ -1,4 +1,4 @@
-"""The regret of an order, and the order of least regret (Theorem 1 and Algorithm 3)."""
+"""The regret of an order, and the order of least regret (Theorem 1)."""
 
 import math
 from dataclasses import replace
