@@ -140,6 +140,7 @@ def test_a_long_log_is_summed_as_pandas_does(read, monkeypatch, pattern, delimit
     log["y"] = random.integers(1, 5, count)
     expected = log.groupby([times.date, "x"]).y.sum().unstack()
     content = "Myynti\n\n" + log.to_csv(index=False, sep=delimiter, date_format=pattern) + last_row
+    monkeypatch.setattr(bulk, "PIECE_CHARACTERS", 20_000)
     history = read(content, skip_bad_rows=True)
     assert (history.names, history.values.tolist()) == (("bun", "rye"), expected.values.tolist())
     assert list(history.dates.date) == list(expected.index)

@@ -60,7 +60,7 @@ class Column:
 
     def glance(self, rows: IndexArray) -> Array:
         """Return the numbers in some rows, well enough to tell what the column is for."""
-        cells = self.cells[rows].astype(object)
+        cells = np.asarray(self.cells[rows])
         return parse_numbers(cells, proven_decimal(cells) or ".")
 
     def means(self, *patterns: str) -> bool:
@@ -70,7 +70,7 @@ class Column:
 
 def kind_of(cells: Cells, name: str | None = None) -> Kind:
     """Return what most of the cells are. Without a name, no column is a counter or a flag."""
-    some = cells[:: len(cells) // 5000 + 1]
+    some = np.asarray(cells[:: len(cells) // 5000 + 1])
     filled = some[some != ""] if np.count_nonzero(some != "") >= _SAMPLE_CELLS else cells[cells != ""]
     sample = [cell for cell in filled[:: len(filled) // _SAMPLE_CELLS + 1] if not is_missing(cell)]
     sample = sample or list(islice((cell for cell in filled if not is_missing(cell)), _SAMPLE_CELLS))

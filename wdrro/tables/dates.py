@@ -3,20 +3,22 @@
 import contextlib
 import functools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime, time
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from dateutil import parser
+from numpy.typing import NDArray
 
 from wdrro.model.arrays import Array, IndexArray
-from wdrro.tables.bulk import FIRST_ROWS, Bytes, as_bytes, factorize, factorize_bytes
+from wdrro.tables.bulk import FIRST_ROWS, Bytes, as_bytes, factorize, factorize_bytes, packed_bytes
 from wdrro.tables.numerals import Cells, CellValue, as_text
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DAY = 86_400
+_PIECE_ROWS = 100_000
 
 _NUMERIC = re.compile(r"(?:[^\W\d]+\.?,? )?(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:,?[ T](\d.*))?")
 _YEAR = r"(?P<year>(?:1[89]|2[01])\d\d)"
@@ -158,18 +160,34 @@ def readings(cells: Cells, order: str | None) -> list[Array]:
 
 def _parse_all(cells: Cells, orders: Sequence[str]) -> list[Array]:
     """Parse each cell under each order. A till log has millions of times, but few days and times of day."""
+    known: dict[CellValue, list[float]] = {}
 
-    def parse(codes: IndexArray, distinct: Iterable[CellValue]) -> list[Array]:
-        return [np.array([parse_date(cell, order) for cell in distinct])[codes] for order in orders]
+    def parse(codes: IndexArray, distinct: Cells) -> Array:
+        for cell in distinct:
+            known[cell] = known.get(cell) or [parse_date(cell, order) for order in orders]
+        return np.array([known[cell] for cell in distinct]).reshape(-1, len(orders)).T[:, codes]
 
-    if len(cells) > FIRST_ROWS and ":" in str(cells[0]):
+    stamps = packed_bytes(cells) if ":" in str(cells[0]) else None
+    if isinstance(cells, np.ndarray) and len(cells) > FIRST_ROWS and ":" in str(cells[0]):
         with contextlib.suppress(UnicodeError):
-            cells = cells if cells.dtype.kind == "U" else cells.astype("S").astype("U")
-    if cells.dtype.kind != "U" or ":" not in cells[0]:
-        return parse(*factorize(cells))
-    matrix = as_bytes(cells)
+            stamps = cells.astype("S")
+    if stamps is None:
+        return list(parse(*factorize(cells)))
+    results = np.empty((len(orders), len(cells)))
+    for start in range(0, len(cells), _PIECE_ROWS):
+        piece = slice(start, start + _PIECE_ROWS)
+        day_codes, days, seconds = _split_stamps(stamps[piece])
+        results[:, piece] = parse(day_codes, days) + seconds
+    unread = np.flatnonzero(np.isnan(results).all(axis=0))
+    results[:, unread] = parse(*factorize(cells[unread]))
+    return list(results)
+
+
+def _split_stamps(stamps: NDArray[np.bytes_]) -> tuple[IndexArray, Cells, Array]:
+    """Return a code for each stamp's day, the text of each day, and the seconds since midnight."""
+    matrix = as_bytes(stamps).copy()
     # The cut falls before a two-digit hour, or before the space ahead of one digit.
-    cuts = np.maximum(np.strings.find(cells, ":") - 2, 0)
+    cuts = np.maximum(np.strings.find(stamps, b":") - 2, 0)
     seconds = _take_seconds(matrix, cuts + 5)
     days, times = matrix[:, : max(cuts.max(), 1)], matrix[:, cuts.min() :]
     if cuts.min() < cuts.max():
@@ -178,13 +196,7 @@ def _parse_all(cells: Cells, orders: Sequence[str]) -> list[Array]:
     day_codes, day_texts = factorize_bytes(days)
     time_codes, time_texts = factorize_bytes(times)
     seconds += np.array([parse_time(text.lstrip()) for text in time_texts])[time_codes]
-    results = [
-        midnights + seconds for midnights in parse(day_codes, [day.rstrip(" T,") for day in day_texts])
-    ]
-    unread = np.flatnonzero(np.isnan(results).all(axis=0))
-    for result, rest in zip(results, parse(*pd.factorize(cells[unread].astype(object))), strict=True):
-        result[unread] = rest
-    return results
+    return day_codes, np.array([day.rstrip(" T,") for day in day_texts], dtype=object), seconds
 
 
 def _take_seconds(matrix: Bytes, colons: IndexArray) -> Array:

@@ -41,7 +41,7 @@ class Grid:
         """Return the rows from index ``start`` to before ``stop``."""
         if min(stop, len(self.numbers)) <= len(self.top):
             return self.top[start:stop]
-        return np.column_stack([column[start:stop].astype(object) for column in self.columns])
+        return np.column_stack([np.asarray(column[start:stop]) for column in self.columns])
 
     def row(self, index: int) -> Cells:
         """Return the row at an index."""
@@ -94,10 +94,9 @@ def _grid(top: Cells, lengths: IndexArray, columns: Sequence[Cells] = ()) -> Gri
     if len(empty) == len(numbers):
         raise InputError("the file is empty")
     if len(empty):
+        filled = np.delete(np.arange(len(numbers)), empty)
         top, numbers = np.delete(top, empty[empty < len(top)], axis=0), np.delete(numbers, empty)
-        columns = (
-            list(top.T) if len(top) == len(numbers) else [np.delete(column, empty) for column in columns]
-        )
+        columns = list(top.T) if len(top) == len(numbers) else [column[filled] for column in columns]
     return Grid(top, columns, numbers, lengths[numbers - 1])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from wdrro.model.arrays import IndexArray
 from wdrro.tables import words
+from wdrro.tables.bulk import as_bytes, packed_bytes
 from wdrro.tables.columns import Column, Kind, kind_of
 from wdrro.tables.dates import is_date, is_month_name
 from wdrro.tables.grid import Grid, Row
@@ -188,13 +189,12 @@ def find_end(grid: Grid, block: range, kinds: list[Kind], notices: list[str]) ->
 def _runs_of_text(grid: Grid, start: int, kinds: list[Kind], after_gap: Mask) -> Iterator[tuple[int, int]]:
     """Yield the bounds of each run of titles or headers below the data. One column tells where to look."""
     columns = [(column[start:], kind) for column, kind in zip(grid.columns, kinds, strict=True)]
-    packed = [c for c, kind in columns if c.dtype.kind == "U" and kind != "text" and np.all(c[:9] < ":")]
-    numeric = packed or [column for column, kind in columns if kind == "number"]
+    numeric = [column for column, kind in columns if kind == "number"]
     probe = min(numeric, key=lambda cells: len(set(cells[:_SAMPLE_ROWS])), default=None)
     if probe is None:
         suspect = after_gap[start:] | (grid.columns[0][start:] == grid.columns[0][start - 1])
-    elif probe.dtype.kind == "U":
-        suspect = after_gap[start:] | (probe.astype("U1") > "9")
+    elif (packed := packed_bytes(probe)) is not None:
+        suspect = after_gap[start:] | (as_bytes(packed)[:, 0] > ord("9"))
     else:
         column = Column("", "number", probe)
         suspect = column.each(is_word) | (after_gap[start:] & ~column.each(is_number))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from wdrro.model.arrays import Array
 
 CellValue = str | float  # a workbook's numbers arrive as floats, and need no reading
-Cells = NDArray[Any]  # of objects, or of fixed-width text
+Cells = NDArray[Any]  # of objects; a long column may be a bulk.Packed that acts as one
 Mask = NDArray[np.bool_]
 
 UNCALCULATED = "=?"  # stands for a formula that has no saved value
