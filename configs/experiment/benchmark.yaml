@@ -49,4 +49,4 @@ curves:
   - two_item_plain
   - one_asset_exact
 curve_sizes: [100, 300, 1000, 3000, 10000, 30000, 100000, 300000, 1000000]
-curve_seconds: 1.5
+curve_seconds: 2.0

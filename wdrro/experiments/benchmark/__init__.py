@@ -30,6 +30,8 @@ def hardware(config: Config) -> Tables:
 
 def _print_verdicts(config: Config, tables: Mapping[str, pd.DataFrame]) -> Tables:
     """The manual's table has only the measurements, so the run reports the targets."""
+    if config.size_factor != 1:
+        print("these verdicts mean little: the targets are for size_factor=1", file=sys.stderr)
     for _, row in tables["comparisons"].iterrows():
         print(verdict_line(row), file=sys.stderr)
     return {}
@@ -52,7 +54,6 @@ EXPERIMENT = Experiment(
             "newsvendor_large_p2",
             "newsvendor_dro",
             "two_item_order",
-            "items_100",
             "till_log",
         ],
         "size_factor": 0.005,
