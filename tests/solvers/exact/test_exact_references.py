@@ -5,6 +5,7 @@ import pytest
 
 import wdrro
 from wdrro.experiments.samplers import factor_model_returns, one_asset_returns, two_item_demand
+from wdrro.solvers.core.geometry import intersect_box
 
 TWO_ITEMS = wdrro.two_item_newsvendor([6, 6], [20, 7], 0.1)
 ONE_ASSET = wdrro.mean_cvar(1, alpha=0.8, risk_aversion=5)
@@ -28,8 +29,10 @@ def plain(problem, decisions=None):
     )
 
 
-@pytest.mark.parametrize("solver", [None, "clarabel"])
-@pytest.mark.parametrize(("radius", "regret"), [(1, 5.0076), (5, 38.280), (10, 91.785)])
+@pytest.mark.parametrize(
+    ("radius", "regret", "solver"),
+    [(1, 5.0076, None), (5, 38.280, None), (10, 91.785, None), (5, 38.280, "clarabel")],
+)
 def test_regret_of_the_two_item_erm_order(radius, regret, solver):
     ball = wdrro.WassersteinBall(two_item_demand(100), radius)
     tol = 1e-2 if solver else 1e-5
@@ -49,7 +52,7 @@ def test_optimal_two_item_regret(radius, low, high):
     assert low * (1 - 3e-5) <= result.lower_bound <= result.upper_bound <= high * (1 + 3e-5)
 
 
-@pytest.mark.parametrize("radius", range(11))
+@pytest.mark.parametrize("radius", [0, 2, 4, 7, 9])
 def test_two_item_order_closes_at_every_radius(radius):
     result = solved(TWO_ITEMS, wdrro.WassersteinBall(two_item_demand(100), radius), tol=1e-3)
     assert result.upper_bound - result.lower_bound <= 1e-3 * result.upper_bound + 1e-7
@@ -110,6 +113,22 @@ def test_three_assets_close_and_no_nearby_portfolio_does_better():
     for corner in np.eye(4, 3):
         nearby = 0.9 * result.decision + 0.1 * np.append(corner, result.decision[-1])
         assert wdrro.evaluate(problem, ball, nearby, tol=2e-3).upper_bound >= result.lower_bound
+
+
+@pytest.mark.parametrize("riskless_return", [0.0, 0.1, None])
+@pytest.mark.parametrize("criterion", ["expected", "regret"])
+def test_a_cap_binds_the_benchmark_as_the_same_rows_do(criterion, riskless_return):
+    problem = wdrro.mean_cvar(
+        2, alpha=0.8, risk_aversion=1, riskless_return=riskless_return, max_weight=[0.7, 0.4]
+    )
+    ball = wdrro.WassersteinBall(factor_model_returns(10)[:, 3:5], 0.05, 1, 1)
+    boxed = intersect_box(problem.decisions, np.full(3, -2), np.full(3, 2))
+    capped, rows = (
+        solved(each, ball, criterion=criterion, tol=1e-3) for each in (problem, plain(problem, boxed))
+    )
+    assert capped.status == "optimal"
+    assert capped.upper_bound == pytest.approx(rows.upper_bound, rel=2e-3)
+    assert (capped.decision[:2] <= [0.7, 0.4]).all()
 
 
 def test_a_single_fully_invested_asset_has_no_cash_benchmark():

@@ -28,7 +28,9 @@ class Kernels:
         self.radius = radius = min(ball.radius, 2 * float(np.sum(upper - lower))) or ball.radius
         norm = ball.p if problem.n_outcomes == 1 else ball.norm
         separates = support.is_box and norm == ball.p
-        has_two_pieces, clips = separates and ball.p == 1 and problem.n_pieces == 2, separates and ball.p == 2
+        has_two_pieces = separates and ball.p == 1 and problem.n_pieces == 2
+        # Clipping takes a move from a mixture, whose digits do not reach into a narrow axis.
+        clips = separates and ball.p == 2 and not ((upper > lower) & (upper - lower < 1e-3 * radius)).any()
         self._kind = TwoPieceOracle if has_two_pieces else GeneralOracle
         self.units = units = np.full(problem.n_outcomes, radius)
         if not (has_two_pieces or clips):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wdrro.model.arrays import Array, IndexArray
-from wdrro.solvers.core.compiled import compiled
+from wdrro.solvers.core.compiled import compiled, inner
 from wdrro.solvers.exact.kernels.active_set import solve_by_active_set
 from wdrro.solvers.exact.kernels.arrays import Inputs, Responses, pieces_at
 from wdrro.solvers.exact.kernels.columns import norm_of, power, solve_by_columns, straight_move
@@ -70,21 +70,15 @@ def _straight_moves(
             gains[m] = gain = rate * length - price * prices[m] if length < inputs.far else np.inf
             for j in range(n):
                 shared[m, j] *= length
-            for row in range(len(heights)):
-                total = 0.0
-                for j in range(n):
-                    normal = rival_slopes[row, j] if row < pieces else inputs.normals[row - pieces, j]
-                    total += normal * shared[m, j]
-                heights[row, m] = total
-            for row in range(pieces):
-                heights[row, m] -= heights[m, m] if row != m else 0.0
-            heights[m, m] = 0.0
+            heights[m, m] = np.inf  # not computed yet
             for i in range(count):
                 ceiling, old, choice = own[k, i] - rival[m, i] + gain, ceilings[k, i], chosen[i]
                 chosen[i] = np.uintp(m) if ceiling < old else choice
                 ceilings[k, i] = min(ceiling, old)
         for i in range(count):
             m, level = chosen[i], rival[chosen[i], i]
+            if heights[m, m] != 0:
+                _fill_heights(rival_slopes, inputs.normals, shared, np.intp(m), heights)
             least = 0.0 if ceilings[k, i] < np.inf else -1.0
             for row in range(pieces):
                 least = min(least, level - rival[row, i] - heights[row, m])
@@ -107,6 +101,17 @@ def _straight_moves(
             pending[found, 0], pending[found, 1] = k, i
             found += ceilings[k, i] > best[i] - margin
     return pending[:found]
+
+
+@inner
+def _fill_heights(rival_slopes: Array, normals: Array, moves: Array, m: int, heights: Array) -> None:
+    """Write how far move ``m`` lifts each piece above piece ``m``, and how far it goes toward each row."""
+    pieces, n = rival_slopes.shape
+    for row in range(len(heights)):
+        heights[row, m] = 0.0
+        for j in range(n):
+            normal = rival_slopes[row, j] - rival_slopes[m, j] if row < pieces else normals[row - pieces, j]
+            heights[row, m] += normal * moves[m, j]
 
 
 @compiled

@@ -1,0 +1,143 @@
+"""What ``method="auto"`` runs, for how long, and what it keeps when a part fails."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import wdrro
+from wdrro.experiments.samplers import factor_model_returns, two_item_demand
+from wdrro.solvers import auto
+from wdrro.solvers.exact import Effort, branching
+
+SIX_ASSETS = wdrro.mean_cvar(6, alpha=0.8, risk_aversion=10)
+RETURNS = wdrro.WassersteinBall(factor_model_returns(40, 6), 0.1, 1, 1)
+TWO_ITEMS = wdrro.two_item_newsvendor([6, 6], [20, 7], 0.1)
+DEMAND = wdrro.WassersteinBall(two_item_demand(10), 5)
+
+
+@pytest.fixture(autouse=True)
+def little_work(monkeypatch):
+    monkeypatch.setattr(auto, "_DEFAULT_EFFORT", Effort(narrow=1e9, wide=1e8))
+
+
+def failing(error):
+    def fail(*args, **keywords):
+        raise error
+
+    return fail
+
+
+def test_many_assets_get_bounds_below_those_of_erm_and_dro():
+    equal_weights = np.append(np.full(6, 1 / 6), 0.0)
+    result = wdrro.solve(SIX_ASSETS, RETURNS, candidates=[equal_weights])
+    wdrro.verify(SIX_ASSETS, RETURNS, result)
+    assert (result.method, result.status) == ("multistart", "bounded")
+    assert 0 < result.lower_bound <= result.value < result.upper_bound < 1.5 * result.lower_bound
+    rivals = [
+        wdrro.solve(SIX_ASSETS, RETURNS, criterion=name).decision for name in ("expected", "worst_case")
+    ]
+    for rival in *rivals, equal_weights:
+        assert wdrro.evaluate(SIX_ASSETS, RETURNS, rival).lower_bound > result.value
+
+
+@pytest.mark.parametrize("work", [1e6, 1e7, 3e7])
+def test_the_upper_bound_is_never_above_the_first_one(work, monkeypatch):
+    monkeypatch.setattr(auto, "_DEFAULT_EFFORT", Effort(wide=work))
+    ball = RETURNS.with_radius(0.001)
+    first = wdrro.solve(SIX_ASSETS, ball, time_limit=0)
+    assert wdrro.solve(SIX_ASSETS, ball).upper_bound <= first.upper_bound
+
+
+def test_a_time_limit_replaces_the_fixed_work_unless_it_is_only_a_cap():
+    fixed, endless, capped, timed = (
+        wdrro.solve(SIX_ASSETS, RETURNS, tol=0.05, **keywords)
+        for keywords in (
+            {},
+            {"time_limit": np.inf},
+            {"time_limit": 1e4, "use_all_time": False},
+            {"time_limit": 1e4},
+        )
+    )
+    assert fixed.upper_bound == endless.upper_bound == capped.upper_bound > timed.upper_bound
+    assert (fixed.status, timed.status) == ("bounded", "optimal")
+
+
+def test_threads_change_no_digit(monkeypatch):
+    monkeypatch.setattr(branching, "WORTH_A_THREAD", 0.0)
+    monkeypatch.setattr("wdrro.solvers.exact.ascent.WORTH_A_THREAD", 0.0)
+    results = []
+    for count in 1, 3:
+        monkeypatch.setattr("wdrro.solvers.exact.entry.thread_count", lambda count=count: count)
+        found = [wdrro.solve(SIX_ASSETS, RETURNS), wdrro.solve(TWO_ITEMS, DEMAND)]
+        results.append([(*each.decision, each.lower_bound, each.upper_bound) for each in found])
+    assert results[0] == results[1]
+
+
+def test_cells_that_memory_cannot_hold_are_rebuilt_from_their_boxes(monkeypatch):
+    decision, rebuilt, within = np.append(np.full(6, 1 / 6), 0.0), [], branching.Polytope.within
+    roomy = wdrro.evaluate(SIX_ASSETS, RETURNS, decision, method="exact", tol=1e-3)
+    monkeypatch.setattr(branching, "_MAX_BYTES", 4e4)
+    monkeypatch.setattr(branching.Polytope, "within", lambda *args: rebuilt.append(1) or within(*args))
+    cramped = wdrro.evaluate(SIX_ASSETS, RETURNS, decision, method="exact", tol=1e-3)
+    assert len(rebuilt) > 2
+    assert roomy.lower_bound <= cramped.upper_bound <= 1.1 * roomy.upper_bound
+
+
+@pytest.mark.parametrize("error", [wdrro.NumericalError("failed"), wdrro.InputError("too large")])
+def test_the_search_answers_alone_if_the_relaxation_does_not(error, monkeypatch):
+    monkeypatch.setattr(auto, "_DEFAULT_EFFORT", Effort(narrow=1e7))
+    monkeypatch.setattr("wdrro.solvers.relaxation.affine.relaxation", failing(error))
+    result = wdrro.solve(TWO_ITEMS, DEMAND)
+    wdrro.verify(TWO_ITEMS, DEMAND, result)
+    assert (result.method, result.status) == ("exact", "bounded")
+
+
+def test_the_relaxation_or_the_samples_answer_if_the_search_fails(monkeypatch):
+    monkeypatch.setattr(auto, "search_regret", failing(wdrro.NumericalError("failed")))
+    result = wdrro.solve(TWO_ITEMS, DEMAND)
+    assert result.method == "relaxation"
+    assert result.upper_bound == wdrro.solve(TWO_ITEMS, DEMAND, method="relaxation").upper_bound
+    for criterion in "regret", "nested_regret":
+        result = wdrro.solve(SIX_ASSETS, RETURNS, criterion=criterion)
+        wdrro.verify(SIX_ASSETS, RETURNS, result)
+        assert result.upper_bound < np.inf
+
+
+def test_caps_too_tight_to_branch_on_still_give_bounds():
+    problem = wdrro.mean_cvar(16, alpha=0.8, risk_aversion=1, riskless_return=None, max_weight=0.15)
+    ball = wdrro.WassersteinBall(np.random.default_rng(0).normal(0.01, 0.05, (30, 16)), 0.01, 1, 1)
+    result = wdrro.solve(problem, ball)
+    wdrro.verify(problem, ball, result)
+    erm = wdrro.evaluate(problem, ball, wdrro.solve(problem, ball, criterion="expected").decision)
+    assert 0 < result.lower_bound <= result.value <= result.upper_bound <= erm.upper_bound * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"candidates": bad} for bad in (5, None, "ab", np.array(1.0), [5], [[1, 2, 3]], [[1, np.nan]])]
+    + [{"use_all_time": "no"}],
+)
+def test_bad_options_are_refused(options):
+    with pytest.raises(wdrro.InputError, match=r"candidate|use_all_time"):
+        wdrro.solve(TWO_ITEMS, DEMAND, **options)
+
+
+def test_evaluate_takes_no_candidates():
+    with pytest.raises(wdrro.InputError, match="evaluate takes none"):
+        wdrro.evaluate(TWO_ITEMS, DEMAND, [30, 30], candidates=[[30, 30]])
+
+
+def test_the_compiled_search_does_not_load_cvxpy():
+    program = """
+import sys, numpy, wdrro
+draws = numpy.random.default_rng(0).uniform(0, 0.1, (12, 5))
+problem, ball = wdrro.mean_cvar(5, alpha=0.8, risk_aversion=1), wdrro.WassersteinBall(draws, 0.01, 1, 1)
+assert wdrro.solve(problem, ball, tol=0.3).method == "multistart"
+wdrro.solve(problem, ball, criterion="nested_regret", tol=0.3)
+problem = wdrro.two_item_newsvendor([6, 6], [20, 7], 0.1)
+wdrro.solve(problem, wdrro.WassersteinBall(500 * draws[:, :2], 5, p=1))
+assert "cvxpy" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
