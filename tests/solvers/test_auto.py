@@ -69,7 +69,7 @@ def test_threads_change_no_digit(monkeypatch):
     monkeypatch.setattr("wdrro.solvers.exact.ascent.WORTH_A_THREAD", 0.0)
     results = []
     for count in 1, 3:
-        monkeypatch.setattr("wdrro.solvers.exact.entry.thread_count", lambda count=count: count)
+        monkeypatch.setattr("wdrro.solvers.exact.setting.thread_count", lambda count=count: count)
         found = [wdrro.solve(SIX_ASSETS, RETURNS), wdrro.solve(TWO_ITEMS, DEMAND)]
         results.append([(*each.decision, each.lower_bound, each.upper_bound) for each in found])
     assert results[0] == results[1]

@@ -16,7 +16,7 @@ from wdrro.solvers.core.scaling import NoHarmlessBox, solve_scaled
 from wdrro.solvers.exact import Effort, Hints, search_regret
 from wdrro.solvers.portfolio.nested import nested_regret as one_asset_regret
 
-_DEFAULT_EFFORT = Effort(narrow=5e10, wide=5e9, narrow_steps=2e4)
+_DEFAULT_EFFORT = Effort(narrow=5e10, wide=7e9, narrow_steps=2e4)
 
 
 def exact_regret(task: Task, *, progress: bool | None = None) -> Answer:

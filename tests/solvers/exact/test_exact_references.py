@@ -131,6 +131,15 @@ def test_a_cap_binds_the_benchmark_as_the_same_rows_do(criterion, riskless_retur
     assert (capped.decision[:2] <= [0.7, 0.4]).all()
 
 
+@pytest.mark.parametrize(("cap", "riskless_return"), [(1 / 3, None), ([0.1, 0.2, 0.7], None), (0, 0.01)])
+def test_caps_that_leave_one_portfolio_leave_no_nested_regret(cap, riskless_return):
+    problem = wdrro.mean_cvar(3, alpha=0.8, risk_aversion=1, riskless_return=riskless_return, max_weight=cap)
+    ball = wdrro.WassersteinBall(factor_model_returns(10, 3), 0.05, 1, 1)
+    nested, regret = (solved(problem, ball, criterion=name) for name in ("nested_regret", "regret"))
+    assert nested.status == regret.status == "optimal"
+    assert nested.upper_bound == pytest.approx(0, abs=1e-7)
+
+
 def test_a_single_fully_invested_asset_has_no_cash_benchmark():
     problem = wdrro.mean_cvar(1, alpha=0.8, risk_aversion=5, riskless_return=None)
     ball = wdrro.WassersteinBall(factor_model_returns(10, 1), 0.05)

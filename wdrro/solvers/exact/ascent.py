@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 from wdrro.model.arrays import Array
 from wdrro.model.errors import NumericalError
+from wdrro.model.result import Distribution
 from wdrro.model.task import OutOfTime
 from wdrro.solvers.core.best_decision import best_decision
 from wdrro.solvers.core.local_search import climb
@@ -37,15 +38,19 @@ class Ascent:
         problem, ball = setting.task.problem, setting.task.ball
         self._room = max(int(_MAX_ENTRIES / (ball.samples.size * problem.n_pieces)), 1)
 
-    def climb(self, starts: Sequence[Finding], probes: int) -> list[Probe]:
-        """Return where each climb ends after that many ``probes`` at most, the highest first."""
+    def climb(self, starts: Sequence[Finding], probes: int, *, may_guess: bool = True) -> list[Probe]:
+        """Return where each climb ends after that many ``probes`` at most, the highest first.
+
+        Where conic programs are slow, a climb that ``may_guess`` does without, and can end below its start.
+        """
         found: list[Probe] = []
         work, is_compiled = self._oracle.work(0) + len(self._decision) ** 3, self._setting.is_compiled
+        method = self._by_rays if may_guess and self._setting.is_wide else self._by_turns
+        job = partial(self._by_gradients if is_compiled else method, probes)
         size = int(np.clip(3e8 / (work * probes), 2, _BATCH))
         for first in range(0, len(starts), size):
             if self._budget.used() >= self._share:
                 break
-            job = partial(self._by_gradients if is_compiled else self._by_turns, probes)
             is_heavy = is_compiled and work >= WORTH_A_THREAD
             for probe, count in self._budget.map(job, starts[first : first + size], is_heavy=is_heavy):
                 self._budget.spent += count * work
@@ -64,7 +69,7 @@ class Ascent:
         climbed = self.climb(distinct(leaders, decision, 0.5)[: len(decision) + 2], probes)
         return climbed or leaders[: len(decision)]
 
-    def _by_gradients(self, probes: int, start: Finding) -> tuple[Probe | None, int]:
+    def _by_gradients(self, probes: int, start: Finding) -> tuple[Probe | None, float]:
         """Climb by a quasi-Newton method, which also follows the ridges where plain alternation stalls."""
         region, count, price = self._setting.region, 0, start.price
         best: Probe | None = None
@@ -93,18 +98,20 @@ class Ascent:
             )
         return best, count
 
-    def _by_turns(self, probes: int, start: Finding) -> tuple[Probe | None, int]:
-        """Alternate between a worst distribution and its best benchmark. A wide search needs no solver."""
-        setting, best = self._setting, None
+    def _by_turns(self, probes: int, start: Finding) -> tuple[Probe | None, float]:
+        """Take the worst distribution, and then its best benchmark."""
         with suppress(NumericalError, OutOfTime):
-            if setting.is_wide:
-                case = climb(setting.task, self._decision, start.benchmark, 1.5, min(probes, 4) + 1)
-            else:
-                case = self._oracle.probe(start.benchmark, 0.0, self._accuracy).distribution()
-                benchmark = best_decision(setting.task.problem, case, setting.region, start.benchmark)[0]
-                case = replace(case, benchmark=benchmark)
-            best = Probe(np.asarray(case.benchmark), setting.cut(case)(self._decision), lambda: case)
-        return best, 1
+            case = self._oracle.probe(start.benchmark, 0.0, self._accuracy).distribution()
+            best = best_decision(self._setting.task.problem, case, self._setting.region, start.benchmark)[0]
+            return self._probe_of(replace(case, benchmark=best)), 1
+        return None, 1
+
+    def _by_rays(self, probes: int, start: Finding) -> tuple[Probe | None, float]:
+        case = climb(self._setting.task, self._decision, start.benchmark, 1.5, min(probes, 4) + 1)
+        return self._probe_of(case), 0.3
+
+    def _probe_of(self, case: Distribution) -> Probe:
+        return Probe(np.asarray(case.benchmark), self._setting.cut(case)(self._decision), lambda: case)
 
 
 def distinct(found: Sequence[Finding | Probe], decision: Array, share: float) -> list[Finding]:

@@ -48,7 +48,9 @@ def evaluate(
             break
         search.step(0.25 * gap, search.incumbent.value + gap)
         progress.report(search.incumbent.value, min(search.upper_bound, ceiling, known))
-        if search.incumbent is not best and (budget.used() > _LAST_STEP or not setting.is_compiled):
+        # After the deadline it is too late to build a finding's distribution.
+        is_due = budget.used() > _LAST_STEP or search.incumbent.value > 1.02 * best.value
+        if search.incumbent is not best and is_due:
             cut, best = _attained(setting, decision, search.incumbent, gap, cut), search.incumbent
     if search.incumbent is not best:
         cut = _attained(setting, decision, search.incumbent, gap, cut)
@@ -106,7 +108,8 @@ def _search(
     The search is broken off once such a worst case promises more than starting again would cost.
     """
     decision, lower, gap = model.decision, model.lower, model.gap
-    cut, ceiling, probes = model.worst(decision), setting.lipschitz_bound(decision), []
+    cut, ceiling = model.worst(decision), setting.lipschitz_bound(decision)
+    probes: list[Probe] = []
     first = Finding(cut(decision), cut.benchmark, cut.price)
     search = BranchAndBound(setting.region, setting.region.cells, setting.oracle(decision), first, budget)
     used_before, spent_before, pause = budget.used(), budget.spent, _FIRST_PAUSE

@@ -79,7 +79,9 @@ class BranchAndBound:
     def can_step(self) -> bool:
         """Whether a further step is allowed and may lower the upper bound."""
         return (
-            bool(self._open) and -self._open[0][0] > self._settled and self._budget.affords(self._next_work())
+            bool(self._open)
+            and -self._open[0][0] > self._settled
+            and self._budget.affords(self._work(self._open[0][2]))
         )
 
     def step(self, accuracy: float, target: float) -> None:
@@ -89,7 +91,7 @@ class BranchAndBound:
         How many cells are taken does not depend on the number of threads, so neither does the result.
         """
         accuracy = max(accuracy, self._oracle.resolution * max(abs(self.incumbent.value), 1.0))
-        is_heavy = self._next_work() >= WORTH_A_THREAD and not self._oracle.bounds_are_final
+        is_heavy = self._work(self._open[0][2]) >= WORTH_A_THREAD and not self._oracle.bounds_are_final
         count = min(_MAX_BATCH, 1 + len(self._open) // 4) if is_heavy else 1
         batch = [heapq.heappop(self._open)[2] for _ in range(count)]
         self._bytes -= sum(map(_size, batch))
@@ -109,7 +111,7 @@ class BranchAndBound:
 
     def _advance(self, accuracy: float, target: float, cutoff: float, node: _Node) -> _Outcome:
         region = self._region
-        if region.task.out_of_time():
+        if not self._budget.has_time_for(self._work(node)):
             return _Outcome([node])
         cell = node.cell if isinstance(node.cell, Polytope) else self._roots[node.root].within(*node.cell)
         count, plane = len(cell.vertices), None
@@ -158,8 +160,8 @@ class BranchAndBound:
         middle = table[LOWER, axis] + widths[axis] / 2
         return [] if sizes[axis] < 1e-11 or widths[axis] < 1e-11 * abs(middle) else cell.halves(axis, middle)
 
-    def _next_work(self) -> float:
-        cell = self._open[0][2].cell
+    def _work(self, node: _Node) -> float:
+        cell = node.cell
         return self._oracle.work(len(cell.vertices)) if isinstance(cell, Polytope) else WORTH_A_THREAD
 
     def note(self, finding: Finding) -> None:

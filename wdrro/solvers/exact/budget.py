@@ -38,9 +38,12 @@ class Budget:
             or self._task.seconds_left() < 0.05 * (clock.now() - self._start)
         )
 
-    def affords(self, work: float) -> bool:
+    def has_time_for(self, work: float) -> bool:
         """Tell whether a job that cannot be interrupted would end about in time."""
-        self._is_cut_short = np.inf > 1e-9 * work > self._task.seconds_left() + 0.3
+        return not self._task.out_of_time() and 1e-9 * work < self._task.seconds_left() + 0.3
+
+    def affords(self, work: float) -> bool:
+        self._is_cut_short = work < np.inf and not self.has_time_for(work)
         return self.spent + work < self._work and not self._is_cut_short
 
     def map(self, job: Callable[[Item], Value], items: Sequence[Item], *, is_heavy: bool) -> list[Value]:

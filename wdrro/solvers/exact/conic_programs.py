@@ -135,8 +135,8 @@ def _support_terms(
             norms_at_most(pushes, conjugate(support.norm), lengths),
         )
     if not len(support.w):
-        none, pushes, tolls = (cp.Constant(np.zeros(shape)) for shape in ((count, 0), origins.shape, count))
-        return none, pushes, tolls, []
+        zeros = [cp.Constant(np.zeros(shape)) for shape in ((count, 0), origins.shape, count)]
+        return zeros[0], zeros[1], zeros[2], []
     rooms = support.w - origins @ support.M.T
     multipliers = cp.multiply(cp.Variable(rooms.shape, nonneg=True), 1 / np.maximum(rooms / 10, 1.0))
     return multipliers, multipliers @ support.M, cp.sum(cp.multiply(multipliers, rooms), axis=1), []

@@ -38,7 +38,8 @@ class RegretCut:
 
     def tangent(self, decision: Array) -> tuple[float, Array]:
         """Return the value and a subgradient."""
-        return _tangent(*self._arrays, self._reference, self._tail, np.array(decision))
+        A, B, c, D, atoms, weights = self._arrays
+        return _tangent(A, B, c, D, atoms, weights, self._reference, self._tail, np.array(decision))
 
 
 @vectorized

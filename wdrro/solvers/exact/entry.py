@@ -13,7 +13,6 @@ from wdrro.model.task import Answer, Task
 from wdrro.solvers.core.geometry import project
 from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.core.scaling import Scaling, solve_scaled
-from wdrro.solvers.core.threads import thread_count
 from wdrro.solvers.exact import bounding
 from wdrro.solvers.exact.budget import Budget
 from wdrro.solvers.exact.setting import SearchSetting
@@ -66,7 +65,7 @@ def search_regret(
         starts, known = hints() if hints and setting.is_wide else Hints()
         step = setting.oracle(setting.erm).work(2**setting.region.dimension if not setting.is_wide else 0)
         work = effort.wide if setting.is_wide else min(effort.narrow, effort.narrow_steps * step)
-        budget, known = Budget(scaling.task, work, thread_count()), known / scaling.loss_unit
+        budget, known = Budget(scaling.task, work, setting.threads), known / scaling.loss_unit
         with closing(budget), Progress(scaling.loss_unit, progress) as line:
             if decision is not None:
                 answer = bounding.evaluate(setting, decision, budget, line, known)

@@ -127,7 +127,7 @@ class TwoPieceOracle(KernelOracle):
         for side in (OVER, UNDER):
             if bracket[side + PRICE] > 0:
                 plans[side] = buffers.pop()
-                two_pieces.respond(self._inputs, *rival, bracket[side + PRICE], True, plans[side])
+                two_pieces.respond(self._inputs, *rival, bracket[side + PRICE], np.True_, plans[side])
         return bracket, plans
 
     def bound(

@@ -47,7 +47,7 @@ class LowerModel:
         fresh = [each for each in distinct([*known, *findings], self.decision, 0.3) if each.value < np.inf]
         leading = [each for each in findings[:1] if each.value > self.lower]
         starts = distinct([*leading, *fresh], self.decision, 0.01)[: len(self.decision)]
-        return self._ascent(self.decision, 1.0).climb(starts, self._probes)
+        return self._ascent(self.decision, 1.0).climb(starts, self._probes, may_guess=False)
 
     def refine(self, share: float) -> None:
         """Let the benchmarks that matter follow the decision, until local search moves it no more."""

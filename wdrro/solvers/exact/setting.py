@@ -16,14 +16,16 @@ from wdrro.solvers.core.domain import Domain
 from wdrro.solvers.core.geometry import extent
 from wdrro.solvers.core.repair import sample_distribution
 from wdrro.solvers.core.scaling import NoHarmlessBox, Scaling
+from wdrro.solvers.core.threads import thread_count
 from wdrro.solvers.exact.cuts import RegretCut
 from wdrro.solvers.exact.fencing import fenced
 from wdrro.solvers.exact.kernel_oracles import Kernels
 from wdrro.solvers.exact.oracle import Oracle
 from wdrro.solvers.exact.region import Region
 
-# An oracle holds a few arrays with a number for each sample, piece, and second piece or outcome.
-_MAX_ENTRIES = 2.5e7
+# Each thread holds three numbers for each sample, piece, and second piece or outcome. Only many samples may
+# take more memory than this many such entries.
+_MAX_ENTRIES, _MAX_ENTRIES_PER_SAMPLE = 3e7, 200
 # A wider box of decisions, in scaled units, costs a search digits and time.
 _MAX_WIDTH = 1e4
 
@@ -40,8 +42,10 @@ class SearchSetting:
             body, tail = problem.B[:, original.problem.threshold_axis]
             self.tail = float(body / (body - tail)) if body > 0 else 0.0
         self.is_compiled = self.task.solver is None and isinstance(problem.support, Polyhedron)
-        entries = len(ball.weights) * problem.n_pieces * (problem.n_pieces + 2 * problem.n_outcomes)
-        self.fits_memory = entries * (1 if self.is_compiled else 100) <= _MAX_ENTRIES
+        count, per_sample = len(ball.weights), problem.n_pieces * (problem.n_pieces + 2 * problem.n_outcomes)
+        entries = count * per_sample * (1 if self.is_compiled else 100)
+        self.fits_memory = entries <= max(_MAX_ENTRIES, _MAX_ENTRIES_PER_SAMPLE * count)
+        self.threads = int(np.clip(_MAX_ENTRIES // entries - 1, 1, thread_count()))
         self.region = self._region()
         self.erm, self._least_loss = best_decision(problem, sample_distribution(ball), self.region)
         self.sample_cut = self.cut(sample_distribution(ball, self.erm))

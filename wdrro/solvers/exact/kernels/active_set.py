@@ -1,5 +1,7 @@
 """The small problems for p = norm = 2 on a box, by an active-set method over the mixtures."""
 
+from typing import Any
+
 import numpy as np
 
 from wdrro.model.arrays import Array, IndexArray
@@ -43,7 +45,8 @@ def solve_by_active_set(
             if values[top] - mixed <= accuracy + 1e-14 * abs(mixed) or attempt == 39:
                 break
 
-            face[0], size = top, np.intp(1)
+            face[0] = top
+            size: Any = np.intp(1)  # Numba would compile each callee once more for a literal.
             for m in range(pieces):
                 if m != top and mixtures[k, m, i] > 0:
                     face[size] = m

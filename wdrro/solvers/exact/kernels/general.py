@@ -104,7 +104,7 @@ def _straight_moves(
 
 
 @inner
-def _fill_heights(rival_slopes: Array, normals: Array, moves: Array, m: int, heights: Array) -> None:
+def _fill_heights(rival_slopes: Array, normals: Array, moves: Array, m: np.intp, heights: Array) -> None:
     """Write how far move ``m`` lifts each piece above piece ``m``, and how far it goes toward each row."""
     pieces, n = rival_slopes.shape
     for row in range(len(heights)):

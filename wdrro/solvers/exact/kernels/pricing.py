@@ -74,7 +74,7 @@ def tail_edge(values: Array, weights: Array, tail: float, scratch: Array) -> tup
             key = keys[i]
             keys[kept], masses[kept] = key, masses[i]
             kept += np.uintp(sign * key > sign * edge)
-        count = np.intp(kept)
+        count = np.intp(kept)  # type: ignore[assignment]
     return edge, min(tail / at_edge, 1.0) if count else 1.0
 
 

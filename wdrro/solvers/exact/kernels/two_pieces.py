@@ -21,7 +21,7 @@ from wdrro.solvers.exact.kernels.pricing import (
 
 @compiled
 def respond(
-    inputs: Inputs, rival_slopes: Array, rival: Array, price: float, records: bool, out: Responses
+    inputs: Inputs, rival_slopes: Array, rival: Array, price: float, records: np.bool_, out: Responses
 ) -> None:
     """Solve every small problem. The moves are written only if it ``records`` them.
 
