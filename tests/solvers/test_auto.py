@@ -76,13 +76,13 @@ def test_threads_change_no_digit(monkeypatch):
 
 
 def test_cells_that_memory_cannot_hold_are_rebuilt_from_their_boxes(monkeypatch):
-    decision, rebuilt, within = np.append(np.full(6, 1 / 6), 0.0), [], branching.Polytope.within
-    roomy = wdrro.evaluate(SIX_ASSETS, RETURNS, decision, method="exact", tol=1e-3)
-    monkeypatch.setattr(branching, "_MAX_BYTES", 4e4)
+    decision, rebuilt, within = wdrro.solve(SIX_ASSETS, RETURNS).decision, [], branching.Polytope.within
+    roomy = wdrro.evaluate(SIX_ASSETS, RETURNS, decision, method="exact", tol=0.02)
+    monkeypatch.setattr(branching, "_MAX_BYTES", 4e5)
     monkeypatch.setattr(branching.Polytope, "within", lambda *args: rebuilt.append(1) or within(*args))
-    cramped = wdrro.evaluate(SIX_ASSETS, RETURNS, decision, method="exact", tol=1e-3)
-    assert len(rebuilt) > 2
-    assert roomy.lower_bound <= cramped.upper_bound <= 1.1 * roomy.upper_bound
+    cramped = wdrro.evaluate(SIX_ASSETS, RETURNS, decision, method="exact", tol=0.02)
+    assert len(rebuilt) > 10
+    assert roomy.lower_bound <= cramped.upper_bound <= 1.05 * roomy.upper_bound
 
 
 @pytest.mark.parametrize("error", [wdrro.NumericalError("failed"), wdrro.InputError("too large")])

@@ -75,6 +75,9 @@ class Polytope(NamedTuple):
             for side, level in ((1, lower[axis]), (0, upper[axis])):
                 beyond = (1 - 2 * side) * (cell.vertices[:, axis] - level)
                 if 0 < len(beyond) <= limit and beyond.max() > 0:
+                    # A box that only touches the cell must not lose it to rounding.
+                    is_touching = 0 < beyond.min() <= 1e-10 * np.ptp(self.vertices[:, axis])
+                    level = cell.vertices[beyond.argmin(), axis] if is_touching else level
                     cell = cell.halves(int(axis), level, (side,))[0]
         return cell
 

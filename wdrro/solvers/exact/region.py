@@ -109,8 +109,12 @@ class Region(Domain):
         return project(self.decisions, corners)
 
     def _inside(self, cell: Polytope) -> Polytope | None:
+        rows, limits = self.walls
+        # Judged on the whole cell: what the box leaves of it may be so small that rounding would cut it off.
+        rounding = 1e-10 * (np.abs(rows) @ np.abs(cell.vertices).max(axis=0))
+        crosses = (cell.vertices @ rows.T - limits > rounding).any(axis=0)
         cell = cell.within(self.lower, self.upper, _MAX_VERTICES)
-        for row, limit in zip(*self.walls, strict=True):
+        for row, limit in zip(rows[crosses], limits[crosses], strict=True):
             if 0 < len(cell.vertices) <= _MAX_VERTICES:
                 cell = cell.below(row, limit)
         return cell if 0 < len(cell.vertices) <= _MAX_VERTICES else None
