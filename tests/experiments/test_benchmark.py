@@ -160,8 +160,9 @@ def test_a_baseline_that_overruns_is_stopped(monkeypatch):
 def test_the_first_release_runs_in_its_own_process(tmp_path, monkeypatch):
     if not released.unpack(tmp_path):
         pytest.skip("the git history is missing")
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # compiling takes longer than this solve
     worker = Worker([str(tmp_path)])
+    # Compiling takes longer than this solve. Our own Numba must not see the variable.
+    worker.call(partial(exec, "import os; os.environ['NUMBA_DISABLE_JIT'] = '1'"), 60)
     monkeypatch.setattr(release, "_released_worker", lambda: worker)
     match = release.default_beside_release((replace(instances.ten_assets(2, 1), radius=0.05),))
     try:

@@ -58,6 +58,7 @@ EXPERIMENT = Experiment(
         ],
         "size_factor": 0.005,
         "repeats": 1,
+        "curves": ["newsvendor_exact", "newsvendor_plain", "newsvendor_sort"],
         "curve_sizes": [5, 20],
     },
     cells=_cells,
