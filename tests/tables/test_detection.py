@@ -59,6 +59,15 @@ CLEAR = {
     "totals across": pd.concat([ACROSS, ACROSS.iloc[:, 1:].sum().to_frame().T.assign(item="Sum")]).assign(
         Total=9
     ),
+    "weeks of a year across": ACROSS.set_axis(["x", *range(202401, 202415)], axis=1),
+    "weeks in Finnish across": ACROSS.set_axis(["x", *(f"viikko {n}" for n in range(14))], axis=1),
+    "a pivot table": LONG.pivot_table(
+        "quantity", "date", "sku", "sum", margins=True, margins_name="Total"
+    ).reset_index(),
+    "a price beside the orders of each meal": LONG.assign(price=UNIT_PRICES).rename(
+        columns={"sku": "meal", "quantity": "orders"}
+    ),
+    "a date of shipping first": LONG.assign(shipped="2025-06-30")[["shipped", *LONG]],
     "a header on each page": csv(WIDE[:5], WIDE[5:]),
     "a second table without a gap": csv(WIDE, WIDE.assign(bun=1)),
     "a narrower second table": csv(WIDE, "\nitem,cost\nbun,3\ntart,4\n"),
@@ -94,7 +103,7 @@ def test_a_clear_layout_is_read(read, case, skip_bad_rows):
         (LONG.drop(5), "--missing zero", {"missing": "zero"}),
         (LONG.assign(quantity=LONG.quantity.where(LONG.quantity > 0)), "--missing zero", {"missing": "zero"}),
         (
-            ACROSS.set_axis(["x", *(f"viikko {n}" for n in range(14))], axis=1),
+            ACROSS.set_axis(["name", *(f"wiki {n}" for n in range(14))], axis=1),
             "--items-in-rows",
             {"items_in_rows": True},
         ),
@@ -135,9 +144,37 @@ def test_a_plain_table_keeps_a_period_for_each_row(read, table):
     assert items(read(table))["bun"] == table.bun.tolist()
 
 
+@pytest.mark.parametrize(
+    ("label", "names", "doubt"),
+    [
+        ({"scenario": ["low", "mid", "high"]}, [f"Store {n}" for n in range(1, 13)], False),
+        ({"season": ["spring", "summer", "fall"]}, [f"P{n}" for n in range(1, 13)], True),
+        ({"date": WIDE.date[:3]}, [str(n) for n in range(200101, 200113)], False),
+    ],
+)
+def test_few_periods_of_many_items_stay_as_they_are(read, label, names, doubt):
+    table = pd.DataFrame(np.arange(36).reshape(3, 12) % 7 + 20, columns=names)
+    history = read(pd.DataFrame(label).join(table))
+    assert items(history) == table.to_dict("list")
+    assert ("--items-in-rows" in notices(history)) == doubt
+
+
+@pytest.mark.parametrize(("usual", "doubt"), [(300, True), (3000, False), (9990, False)])
+def test_demand_may_be_9999(read, usual, doubt):
+    demand = [usual, usual + 7, 9999, usual - 20, usual + 1]
+    history = read(pd.DataFrame({"bun": demand}))
+    assert (items(history), "a code" in notices(history)) == ({"bun": demand}, doubt)
+
+
 def test_the_name_of_a_file_picks_it_only_among_several(read, refusal):
     refusal("no column 'table'", WIDE, columns=("table",))
     assert items(read(CLEAR["a file for each item"], columns=("tart",))) == {"tart": DEMAND["tart"]}
+
+
+@pytest.mark.parametrize("quantity", [2, -2])
+def test_a_refund_that_counts_as_a_sale_gets_a_notice(read, quantity):
+    history = read(csv(TILL.assign(status="Paid"), f"2025-05-18 20:07,bun,{quantity},Refunded\n"))
+    assert ("says 'Refunded'" in notices(history)) == (quantity > 0)
 
 
 def test_a_log_whose_dates_cannot_be_read_is_refused(refusal):
@@ -206,8 +243,13 @@ def test_a_group_of_each_item_needs_one_item(read, refusal):
         (unnamed(YAHOO[["Close", "Low", "Date", "High", "Open"]]), "Close"),
         (YAHOO.drop(columns="Adj Close").rename(columns={"Close": "Price"}), "Close"),
         (YAHOO[["Date", "Close", "Volume"]], "Close"),
+        (pd.DataFrame({"Date": YAHOO.Date, "NAV": YAHOO.Close, "Shares Outstanding": 5e6}), "Close"),
+        (
+            pd.DataFrame({"Date": YAHOO.Date, "Bid": YAHOO.Low, "Ask": YAHOO.High, "Last": YAHOO.Close}),
+            "Close",
+        ),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_the_close_is_found_among_quotes(read, content, close):
     assert read(content, "prices").values[:, 0].tolist() == YAHOO[close].tolist()
@@ -217,6 +259,32 @@ def test_quotes_that_do_not_show_their_close_are_refused(refusal):
     refusal("--column", unnamed(YAHOO[["Date", "Close", "Volume"]]), "prices")
     bars = YAHOO.drop(columns="Adj Close").assign(Open=(YAHOO.Close + 0.01).clip(upper=YAHOO.High))
     refusal("--column", unnamed(bars), "prices")
+
+
+@pytest.mark.parametrize("ticker", ["", "KELP "])
+def test_bid_and_ask_are_not_two_assets(read, refusal, ticker):
+    table = pd.DataFrame(
+        {"Date": YAHOO.Date, f"{ticker}Bid": YAHOO.Close, f"{ticker}Ask": YAHOO.Close + 0.02}
+    )
+    refusal("--column", table, "prices")
+    assert read(table, "prices", columns=(f"{ticker}Bid",)).values[:, 0].tolist() == YAHOO.Close.tolist()
+
+
+@pytest.mark.parametrize("per_second", [1, 10**3, 10**6])
+@pytest.mark.parametrize("header", [True, False])
+def test_unix_times_are_told_by_their_values(read, per_second, header):
+    times = pd.to_datetime(YAHOO.Date).astype("datetime64[s]").astype("int64") * per_second
+    table = YAHOO.assign(Date=times, close_time=times + 86_400 * per_second - 1)
+    history = read(
+        table.rename(columns={"Date": "open_time"})[::-1].to_csv(index=False, header=header), "prices"
+    )
+    assert history.values.T.tolist() == [YAHOO["Adj Close"].tolist()]
+    assert history.dates.strftime("%Y-%m-%d").tolist() == YAHOO.Date.tolist()
+
+
+def test_a_crash_and_a_rally_are_no_jumps(read):
+    changes = [*np.tile([1.03, 0.95, 1.02, 0.88, 1.04, 1.13], 8), 0.47, 1.2, 2.56]
+    assert "jump" not in notices(read(pd.DataFrame({"a": 50 * np.cumprod(changes)}), "prices"))
 
 
 def test_assets_at_similar_prices_are_no_quotes(read):

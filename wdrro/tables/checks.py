@@ -107,7 +107,10 @@ def check_prices(panel: Panel, options: ReadOptions, notices: list[str]) -> None
             "the prices hover around 1 like gross returns; if they are, subtract 1 and omit --prices"
         )
     moves = np.abs(np.diff(np.log(values), axis=0))
-    jumps = (moves > np.log(5)) | ((moves > np.log(1.8)) & (moves > 12 * np.median(moves, axis=0)))
+    # A market can halve a price. A split does so by a whole factor, and dwarfs the asset's other large moves.
+    large = np.quantile(moves, 0.85, axis=0, method="lower")
+    whole = np.abs(moves - np.log(np.maximum(np.exp(moves).round(), 2))) <= 2 * large + 0.01
+    jumps = (moves > np.log(5)) | (whole & (moves > np.log(1.8)) & (moves > 12 * large))
     for column in np.flatnonzero(jumps.any(axis=0))[:5]:
         row = int(jumps[:, column].argmax()) + 1
         before, after = values[row - 1 : row + 1, column]
@@ -180,6 +183,7 @@ def _refuse_volume(panel: Panel, options: ReadOptions) -> None:
     frame = panel.frame
     fields = {split_field(name) for name in frame}
     quotes = ("close", "") in fields and bool({("volume", ""), ("high", "")} & fields)
+    quotes |= any(("ask", ticker) in fields for field, ticker in fields if field == "bid")
     volumes = [name for name in frame if looks_like_volume(frame[name].to_numpy())]
     if not options.columns and (quotes or 0 < len(volumes) < frame.shape[1]):
         cause = (

@@ -9,7 +9,7 @@ import numpy as np
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
 from wdrro.tables import dates, words
-from wdrro.tables.columns import Column
+from wdrro.tables.columns import Column, is_unix_grid, names_of
 from wdrro.tables.dates import DAY
 from wdrro.tables.layout import Layout
 from wdrro.tables.numerals import as_text, parse_number, quoted
@@ -69,7 +69,8 @@ class Clock:
 def read_clock(rows: Rows, taken: Sequence[Column]) -> Clock | None:
     """Return the times from the first column of dates, or else from one that counts periods."""
     layout, options = rows.layout, rows.options
-    for column in (column for column in layout.of_kind("date") if column not in taken):
+    if dated := [column for column in layout.of_kind("date") if column not in taken]:
+        column = _date_of_sale(rows, dated) if options.kind == "demand" else dated[0]
         times, *rivals = dates.readings(column.cells, options.date_order)
         if not np.any(times[:_SAMPLE_TIMES] % DAY > 0):
             of_day = _time_of_day(layout)
@@ -79,18 +80,28 @@ def read_clock(rows: Rows, taken: Sequence[Column]) -> Clock | None:
             times = times - column.each(dates.utc_offset, float)
         return Clock(column, times, True, rivals)
     for column in layout.of_kind("counter"):
-        if column not in taken and column.means(words.TIME):
+        if column not in taken and (column.means(words.TIME) or is_unix_grid(column.cells)):
             times = column.each(lambda cell: parse_number(as_text(cell).replace(",", "."), "."), float)
             known = times[~np.isnan(times)]
             if np.all((known > 20_000) & (known < 80_000)):
                 return Clock(column, np.round((times - _SERIAL_EPOCH) * DAY) + _time_of_day(layout), True)
-            for per_second in (1, 1000):  # Unix time
+            for per_second in (1, 1e3, 1e6):  # Unix time
                 if np.all((known > 3e8 * per_second) & (known < 2e9 * per_second)):
                     return Clock(column, times / per_second, True)
             # Years can be sorted. Weeks and months start again, so they must run one way.
             if np.all(known >= 1800) or np.all(np.diff(known) > 0) or np.all(np.diff(known) < 0):
                 return Clock(column, times, False)
     return None
+
+
+def _date_of_sale(rows: Rows, columns: list[Column]) -> Column:
+    """Return the first column of dates that is not about paying or shipping, and name those that differ."""
+    column = min(columns, key=lambda column: column.means(words.AFTER_SALE))
+    if others := [other for other in columns if np.any(other.cells[:200] != column.cells[:200])]:
+        rows.notices.append(
+            f"took the dates from {quoted(column.name)}, not {names_of(others)}; to use those, delete it"
+        )
+    return column
 
 
 def _time_of_day(layout: Layout) -> Array | float:

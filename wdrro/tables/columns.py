@@ -15,7 +15,7 @@ from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
 from wdrro.tables import words
 from wdrro.tables.bulk import factorize
-from wdrro.tables.dates import is_date, parse_time
+from wdrro.tables.dates import DAY, is_date, parse_time
 from wdrro.tables.numerals import (
     UNCALCULATED,
     Cells,
@@ -99,6 +99,14 @@ def kind_of(cells: Cells, name: str | None = None) -> Kind:
     ):
         return "flag"
     return "number"
+
+
+def is_unix_grid(cells: Cells) -> bool:
+    """Tell whether the cells are Unix times a whole number of minutes, hours or days apart."""
+    if not all(re.fullmatch(r"1\d{9}(\d{3}){0,2}", as_text(cell)) for cell in cells[:_SAMPLE_CELLS]):
+        return False
+    steps = np.diff(np.unique([int(as_text(cell)[:10]) for cell in cells[:_SAMPLE_CELLS]]))
+    return len(steps) >= 3 and (step := int(np.gcd.reduce(steps))) % 60 == 0 and 7 * DAY % step == 0
 
 
 def _are_whole(numbers: list[str], is_time: bool) -> bool:

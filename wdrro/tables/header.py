@@ -17,8 +17,10 @@ from wdrro.tables.words import means, name_key, name_words
 
 _SEARCH_ROWS = 50
 _SAMPLE_ROWS = 200
+_YEAR_OR_WEEK = r"(19|20)\d\d([0-5]\d)?"
 _PERIOD_PREFIX = (
     r"d|w|wk|day|week|month|year|period|quarter|tag|woche|kw|monat|jour|semaine|mois|dia|semana|mes"
+    r"|giorno|settimana|mese|dag|maand|vecka|uge|uke|viikko|tydzien|tyden|hafta|день|неделя|месяц|週|周"
 )
 
 
@@ -141,7 +143,7 @@ def period_positions(row: Row, *, loosely: bool = False) -> list[int]:
     for prefix, members in series.items():
         steps = [after - before for (_, before), (_, after) in pairwise(members)]
         counts_on = len(steps) >= 2 and max(steps.count(1), steps.count(-1)) >= 0.75 * len(steps)
-        years = not prefix and all(1900 <= number <= 2100 for _, number in members)
+        years = not prefix and all(re.fullmatch(_YEAR_OR_WEEK, str(number)) for _, number in members)
         named = re.fullmatch(_PERIOD_PREFIX, prefix) and (len(prefix) > 1 or len(members) > 6)
         if counts_on and (loosely or years or named) and len(members) > len(found):
             found = [at for at, _ in members]

@@ -10,7 +10,7 @@ import numpy as np
 from wdrro.model.arrays import IndexArray
 from wdrro.model.errors import InputError
 from wdrro.tables import words
-from wdrro.tables.columns import Column, Kind, kind_of, match_columns, names_of, split_names
+from wdrro.tables.columns import Column, Kind, is_unix_grid, kind_of, match_columns, names_of, split_names
 from wdrro.tables.dates import is_date
 from wdrro.tables.grid import Grid
 from wdrro.tables.header import are_units, find_end, find_header, header_block, period_positions, sample_kinds
@@ -82,7 +82,7 @@ def find_layout(grid: Grid, options: ReadOptions, notices: list[str]) -> Layout:
     columns = [
         Column(
             name or f"column {at + 1}",
-            kind_of(body[at], name),
+            "counter" if is_unix_grid(body[at]) else kind_of(body[at], name),
             body[at],
             labels,
             unit,
@@ -215,7 +215,10 @@ def _period_columns(layout: Layout, options: ReadOptions, notices: list[str]) ->
     numeric = layout.of_kind("number")
     chosen = any(match_columns(numeric, name) for name in split_names(options.columns, columns))
     timed = any(column.kind == "date" or column.means(words.TIME, "weekday") for column in columns)
-    dated = bool(clear) and is_date(clear[0].name)
+    # Beside a column of dates, 200101 is the number of an article.
+    dated = bool(clear) and is_date(clear[0].name) and not (timed and re.fullmatch(r"\d{6}", clear[0].name))
+    if possible and words.means(re.sub(r"\d", "", possible[0].name), f"{words.ITEM}|{words.GROUP}"):
+        return []
     if chosen or options.item_column == "none" or (timed and not dated):
         return []
     labels = [c for c in columns if c not in possible and (c.means(words.ITEM) or _names_rows(c))]
@@ -228,8 +231,12 @@ def _period_columns(layout: Layout, options: ReadOptions, notices: list[str]) ->
         return clear
     height = len(layout.row_numbers)
     named = any(c.means(words.ITEM) and (possible or len(c.factors[1]) == height) for c in labels)
+    # Few periods of many numbered items look the same, so the shape alone is no reason to stop.
+    likely = len(possible) > max(height, 5) and any(
+        c.means(words.NAME) or re.fullmatch(r"\d\d?", possible[0].name) for c in labels
+    )
     question = "each row may be an item and each column a period; pass --items-in-rows if so"
-    if (named and len(numeric) > 2) or (labels and len(possible) > max(height, 5)):
+    if likely or (named and len(numeric) > 2):
         raise InputError(f"{question}, or --item-column none if the columns are the items")
     if spelled_out or named or (labels and possible) or ((labels or clear) and len(numeric) > height):
         notices.append(question)

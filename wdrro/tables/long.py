@@ -17,7 +17,7 @@ from wdrro.tables.panel import Panel, framed, late_start
 from wdrro.tables.periods import period_start
 from wdrro.tables.roles import counted_periods, find_price, find_quantity, period_codes
 from wdrro.tables.rows import SKIP_ADVICE, Rows
-from wdrro.tables.totals import is_total
+from wdrro.tables.totals import is_sum_of_others, is_total
 from wdrro.tables.wide import blank_advice
 from wdrro.tables.words import only_if
 
@@ -111,6 +111,8 @@ class LongTable:
             rows.kept &= np.isin(self.items, [self.names.index(name) for name in wanted])
         values = rows.values(value) if value else np.ones(len(self.items))
         rows.settle_faults(*self._advice(value, values))
+        if self.demand:
+            self._report_undone_sales(values)
         clock = self.clock and settle_date_order(rows, self.clock)
         times = clock.times if clock else self.times
         present = rows.kept | (present & ~rows.skipped & ~np.isnan(times) & (self.demand and not per_item))
@@ -145,6 +147,18 @@ class LongTable:
         return self._without_holes(
             Panel(source, frame, bool(clock), bool(clock) or self.counted, period, self.is_log, skipped)
         )
+
+    def _report_undone_sales(self, values: Array) -> None:
+        """Point to rows that a column of states calls refunded or void, but whose quantity is positive."""
+        rows = self.rows
+        for column in rows.layout.of_kind("text"):
+            if column.name != self.item.name and len(set(column.cells[:200])) <= 8:
+                states = [cell for cell in column.factors[1][:20] if words.means(str(cell), words.UNDONE)]
+                if states and (undone := column.each(states.__contains__) & rows.kept & (values > 0)).any():
+                    rows.notices.append(
+                        f"counted {rows.listed(undone)} as sold, though {quoted(column.name)} says "
+                        f"{quoted(states[0])}; delete what was void, and give a refund a negative quantity"
+                    )
 
     def _advice(self, value: Column | None, values: Array) -> tuple[str, str]:
         if value is None or not (unread := np.isnan(values) & self.rows.kept).any():
@@ -193,9 +207,7 @@ class LongTable:
         """Return the items that have rows, without a total. A log has no order, so its items are sorted."""
         found = np.flatnonzero(~np.isnan(table).all(axis=0)).tolist()
         for at in (at for at in list(found) if is_total(self.names[at])):
-            if len(found) > 1 and np.allclose(
-                2 * np.nan_to_num(table[:, at]), np.nansum(table, axis=1), rtol=1e-3
-            ):
+            if len(found) > 1 and is_sum_of_others(self.names[at], table, at):
                 self.rows.notices.append(f"left out {quoted(self.names[at])}, the sum of the other items")
                 found.remove(at)
             elif self.demand:

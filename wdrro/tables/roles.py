@@ -67,8 +67,9 @@ def find_item_column(
     values = [c for c in numeric if c not in labels and c not in groups]
     if len(values) > 1 and np.mean([c.cells[:_SAMPLE_ROWS] == "" for c in values]) > 0.3:
         return None  # a column for each item, blank where it was not sold
+    amounts = [c for c in values if not c.means(words.MONEY, words.CONDITION)] or values
     if not labels and (
-        len(values) == 1 or not demand or any(c.means(words.QUANTITY, words.SALES) for c in values)
+        len(amounts) == 1 or not demand or any(c.means(words.QUANTITY, words.SALES) for c in values)
     ):
         labels = groups
     return _finest(labels) if labels else None
@@ -195,8 +196,7 @@ def find_quantity(
     rows: Rows, candidates: Sequence[Column], items: IndexArray, times: Array, is_log: bool
 ) -> Column | None:
     """Return the column that says how much was sold, or None if each row is one sale."""
-    others = (words.MONEY, words.IDENTIFIER, words.ITEM, words.GROUP, words.CONDITION, words.HOUR)
-    unnamed = [column for column in candidates if not column.means(*others)]
+    unnamed = [column for column in candidates if not column.means(*words.NO_QUANTITY)]
     left = [column for column in unnamed if column.means(words.QUANTITY)]
     if not left and len(candidates) == 1 and not is_log and not candidates[0].means(words.IDENTIFIER):
         left = list(candidates)

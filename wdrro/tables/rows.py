@@ -159,7 +159,7 @@ class Rows:
                 column, other_mark, f"is not a number with {decimal!r} as the decimal mark (--decimal)"
             )
             self.fault(column, unread[codes], "is not a number")
-        is_code = self._missing_codes(distinct, numbers)
+        is_code = self._missing_codes(column, numbers)
         self.fault(column, is_code[codes], "is a code for a missing value")
         numbers[is_code] = np.nan
         if column.hidden:
@@ -193,14 +193,20 @@ class Rows:
             )
         return "."
 
-    def _missing_codes(self, distinct: Cells, numbers: Array) -> Mask:
+    def _missing_codes(self, column: Column, numbers: Array) -> Mask:
         """Mark the likes of -99.99, and of 9999 where no other value comes near, and a price of 0 or -1."""
-        sizes = np.abs(numbers)
+        distinct, sizes = column.factors[1], np.abs(numbers)
         nines = _marked(
             distinct, (numbers <= -0.99) | (sizes >= 999), lambda cell: _NINES.fullmatch(as_text(cell))
         )
         usual = np.nanmax(sizes[~nines], initial=0)
-        is_code = nines & np.where(numbers < 0, sizes > min(usual, 99), (sizes / 20 > usual) & (usual > 0))
+        far = 100 if self.options.kind == "demand" else 20  # demand has peaks
+        is_code = nines & np.where(numbers < 0, sizes > min(usual, 99), (sizes / far > usual) & (usual > 0))
+        if (doubtful := nines & ~is_code & (numbers / 10 > usual) & (usual > 0)).any():
+            self.notices.append(
+                f"kept {quoted(distinct[doubtful.argmax()])} in column {quoted(column.name)}; "
+                "delete it if it is a code for a missing value"
+            )
         if self.options.kind == "prices":
             filler = (numbers == 0) | (numbers == -1) | (nines & (numbers < 0))
             is_code |= filler & ~np.any(numbers[~filler] < 0)

@@ -37,6 +37,13 @@ def is_total(cell: CellValue) -> bool:
     return isinstance(cell, str) and words.means(cell, words.TOTAL)
 
 
+def is_sum_of_others(name: str, table: Array, at: int) -> bool:
+    """Tell whether a column is called a total, and is the sum of the other columns."""
+    return is_total(name) and np.allclose(
+        2 * np.nan_to_num(table[:, at]), np.nansum(table, axis=1), rtol=1e-3
+    )
+
+
 def ends_in_sum(values: Array) -> bool:
     """Tell whether the last row is the sum of the others up to rounding, and too many for chance."""
     above = np.nan_to_num(values[:-1])

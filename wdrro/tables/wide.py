@@ -16,7 +16,7 @@ from wdrro.tables.panel import Panel, framed, late_start
 from wdrro.tables.periods import in_periods
 from wdrro.tables.quotes import find_closes
 from wdrro.tables.rows import SKIP_ADVICE, Rows
-from wdrro.tables.totals import ends_in_sum, is_total
+from wdrro.tables.totals import ends_in_sum, is_sum_of_others, is_total
 from wdrro.tables.words import only_if
 
 _REASONS = {"text": "text", "counter": "dates or counts rows", "flag": "a flag", "empty": "empty"}
@@ -61,9 +61,8 @@ def _report_unused(rows: Rows, free: list[Column]) -> None:
     for kind, reason in _REASONS.items():
         others = [c for c in free if c.kind == kind and (kind != "empty" or not c.name.startswith("column "))]
         if others:
-            recurs = kind == "text" and any(
-                1 < len(set(c.factors[1]) - {""}) < len(c.cells) / 2 for c in others
-            )
+            labels = (c for c in others if kind == "text" or c.means(words.IDENTIFIER))
+            recurs = any(1 < len(set(c.factors[1]) - {""}) < len(c.cells) / 2 for c in labels)
             hint = only_if(
                 recurs and not rows.options.item_column,
                 "; pass --item-column NAME if a column names the items",
@@ -95,6 +94,10 @@ def read_wide(
     elif options.need_order and clock and np.any(np.diff(order) < 0):
         rows.notices.append(f"sorted the rows by {quoted(clock.column.name)}, oldest first")
     if options.kind == "demand" and not options.columns:
+        # A pivot table has its totals both below and beside the items.
+        if np.any(~rows.kept & ~rows.skipped) and is_sum_of_others(names[-1], values[order], -1):
+            rows.notices.append(f"left out {quoted(names[-1])}, the sum of the other items")
+            names, columns, values = names[:-1], columns[:-1], values[:, :-1]
         _doubt_items(rows, columns, values[order])
     times = clock.times[order] if clock else np.arange(len(order), dtype=float)
     labels = np.array(groups[1], dtype=object)[groups[0][order]] if groups else ""
@@ -160,15 +163,16 @@ def blank_advice(values: Array, blank: Mask, also: str = "") -> str:
 
 def _doubt_items(rows: Rows, columns: Sequence[Column], values: Array) -> None:
     """Point to columns that are solved as items, but look like something else."""
-    others = (words.MONEY, words.IDENTIFIER, words.ITEM, words.GROUP, words.CONDITION, words.HOUR)
     whole = np.all(values % 1 == 0, axis=0)
     odd = (~whole & whole.any()) | ((np.ptp(values, axis=0) == 0) & (len(values) > 4) & values.any(axis=0))
     odd |= np.all(np.diff(values, axis=0) >= 0, axis=0) & (len(values) > 7) & values.any(axis=0)
     odd |= np.all(np.isin(values, (0, 1)), axis=0) & (len(values) > 7) & (values.max() > 10)
     doubtful = [
-        c for c, is_odd in zip(columns, odd, strict=True) if is_odd or c.means(*others) or is_total(c.name)
+        c
+        for c, is_odd in zip(columns, odd, strict=True)
+        if is_odd or c.means(*words.NO_QUANTITY) or is_total(c.name)
     ]
-    if doubtful and (len(columns) > 1 or columns[0].means(*others)):
+    if doubtful and (len(columns) > 1 or columns[0].means(*words.NO_QUANTITY)):
         rows.notices.append(
             f"column {names_of(doubtful)} may not be the demand for an item; "
             "choose the items with --column NAME"

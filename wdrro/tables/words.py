@@ -57,6 +57,7 @@ ITEM = (
     r"((menu|line) ?)?(item|product|sku|article|artikel|produkt|produit|producto|produto|prodotto|articulo"
     rf"|articolo|ware|towar|dish|plu|ean|upc|stock ?code|товар|商品名?|{TICKER}){_CODE}"
 )
+NAME = r"name|description|bezeichnung|nom|nombre|nome|naam"
 GROUP = (
     r"(store|shop|branch|location|outlet|site|region|channel|filiale|laden|magasin|tienda|negozio|loja"
     rf"|shift|meal|service|schicht){_CODE}"
@@ -82,6 +83,9 @@ MONEY = _anywhere(
     r"|precio|importe|prezzo|importo|preco|prijs|cena|цена|eur|usd|gbp"
 )
 CONDITION = _anywhere(r"temp|temperatur[ea]?|rain\w*|humidity|wind|stock|inventory|bestand")
+AFTER_SALE = _anywhere(r"ship\w*|paid|payment|due|fulfilled|cancell?ed|updated|expiry|versand\w*|zahl\w*")
+UNDONE = _anywhere(r"refund(ed)?|return(ed)?|void(ed)?|cancell?ed|storn\w+|retoure?|annule|devolucion|reso")
+NO_QUANTITY = (MONEY, IDENTIFIER, ITEM, GROUP, CONDITION, HOUR)
 PRICE = r"(last |unit )?price|px last|prc|nav|kurs|preis|prix|cours|precio|prezzo|preco|koers|cena"
 RETURN = _anywhere(r"returns?|ret|rendite|rendement|rendimento|rentabilidad|retorno")
 
@@ -99,7 +103,10 @@ QUOTE_FIELDS = {
     "open": r"(adj )?(open|opening|eroffnung\w*|erster|ouverture|ouv|apertura|abertura|otwarcie)( price)?",
     "high": r"(adj )?(high|\w*hoch|(plus )?haut|maxim[oa]|massimo|najwyzszy)( price)?",
     "low": r"(adj )?(low|\w*tief|(plus )?bas|minim[oa]|najnizszy)( price)?",
-    "volume": r"(adj )?(volume|vol|volumen|volumi|wolumen|объем|出来高|成交量)",
+    "bid": r"(bid|geld(kurs)?|achat|compra|denaro)( price)?",
+    "ask": r"(ask|offer|brief(kurs)?|vente|venta|lettera)( price)?",
+    "volume": r"(adj )?(volume|vol|volumen|volumi|wolumen|объем|出来高|成交量)"
+    r"|shares outstanding|(total )?net assets|market ?cap|fondsvolumen",
 }
 
 
