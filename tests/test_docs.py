@@ -60,7 +60,9 @@ def test_the_readme_shows_what_the_newsvendor_command_prints(capsys):
     first, *others = (call for call in commands("README.md", "wdrro newsvendor") if "yaz_demand" in call[0])
     assert main(["newsvendor", *first]) == 0
     printed = [line.split() for line in capsys.readouterr().out.splitlines()]
-    shown = [line.split() for line in code_blocks("README.md", "console")[0].splitlines()[1:] if line != "..."]
+    shown = [
+        line.split() for line in code_blocks("README.md", "console")[0].splitlines()[1:] if line != "..."
+    ]
     assert len(shown) > 3
     assert [row for row in shown if row not in printed] == []
     for arguments in others:

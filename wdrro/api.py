@@ -177,7 +177,7 @@ def _run(
     _check_options(run_solver, method, options)
 
     start = time.monotonic()
-    task = Task(problem, ball, decision, float(tol), clock.now() + limit, solver)
+    task = Task(problem.as_seen_by(criterion), ball, decision, float(tol), clock.now() + limit, solver)
     answer = run_solver(task, **options)
     return Result(
         decision=np.array(answer.decision if decision is None else decision, dtype=float, ndmin=1),
@@ -197,7 +197,7 @@ def _status(task: Task, answer: Answer) -> Status:
     lower, upper = answer.lower_bound, answer.upper_bound
     scale = task.problem.loss_scale(task.ball, answer.decision)
     rounding = 1e-9 * abs(upper) if np.isfinite(upper) else 0.0
-    if np.isnan(lower) or np.isnan(upper) or lower > upper + 1e-5 * scale + rounding:
+    if np.isnan(lower) or np.isnan(upper) or lower > upper + 1e-6 * scale + rounding:
         raise NumericalError(
             f"the solver's bounds contradict each other ({lower:.9g} against {upper:.9g}); "
             "try another solver= or method="

@@ -109,6 +109,37 @@ def test_a_radius_beyond_the_support_gives_the_robust_regret():
     assert optimum(problem, WassersteinBall(STEAK, 1e15)).value == pytest.approx(240, rel=1e-4)
 
 
+@pytest.mark.parametrize("criterion", ["regret", "ex_post_regret"])
+def test_a_slope_that_all_pieces_share_changes_no_regret(criterion):
+    ball = WassersteinBall([[18, 1e8], [22, 2e8], [25, 3e8], [31, 4e8], [40, 5e8]], 2)
+    plain, shared = (Problem([[0, s], [3, s]], [1, -2], [0, 0], decisions=box(0, 100)) for s in (0, 1))
+    values = [optimum(problem, ball, criterion=criterion).value for problem in (plain, shared)]
+    assert values[1] == pytest.approx(values[0], rel=2e-4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_unused_variable_needs_no_bounds():
+    problem = Problem([-10, 0], [[4, 0], [-6, 0]], [0, 0], support=box(0, 100))
+    assert optimum(problem, WassersteinBall(STEAK, 2), method="exact").value == pytest.approx(3.921, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("criterion", ["worst_case", "best_case", "robust"])
+def test_a_support_of_one_point(criterion):
+    problem = Problem([-10, 0], [4, -6], [0, 0], support=box(20, 20))
+    assert optimum(problem, WassersteinBall([20], 2), criterion=criterion).value == pytest.approx(-120)
+
+
+@pytest.mark.parametrize("norm", [1, 2, 3, np.inf])
+def test_a_ball_of_thirty_decisions_against_the_closed_form(norm):
+    random = np.random.default_rng(0)
+    slope = random.normal(size=30)
+    problem = Problem([1, -1], [slope, slope], [0, 0], decisions=wdrro.NormBall(np.zeros(30), 1, norm))
+    ball = WassersteinBall([-1, 3], 0.5, norm=norm)
+    least = 2 - np.linalg.norm(slope, ball.dual_norm)
+    assert optimum(problem, ball, criterion="expected").value == pytest.approx(least, abs=1e-7)
+
+
 def test_an_unbounded_worst_case():
     problem = Problem([[10], [100]], [[0.01], [1]], [-0.1, -0.01], support=box([0], [1000]))
     with pytest.raises(wdrro.UnboundedError):

@@ -115,6 +115,18 @@ class Problem:
             )
         return "bilinear" if self.is_bilinear else None
 
+    def as_seen_by(self, criterion: str) -> "Problem":
+        """Return the problem without the slope that all pieces share, if the criterion cannot feel it.
+
+        That slope cancels in a regret, and must not set its units or its tolerance.
+        """
+        if "regret" not in criterion or type(self) is not Problem:
+            return self
+        shared = np.clip(0.0, self.A.min(axis=0), self.A.max(axis=0))
+        return Problem(
+            self.A - shared, self.B, self.c, self.D, decisions=self.decisions, support=self.support
+        )
+
     def doubt(self, ball: WassersteinBall) -> str | None:
         """Return a warning if the samples are valid but can hardly be what this problem means."""
         return None

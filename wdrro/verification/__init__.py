@@ -46,6 +46,7 @@ def verify(problem: Problem, ball: WassersteinBall, result: Result) -> None:
     if items.covers(problem, ball, result):
         return items.check(problem, ball, result)
     _check_result(problem, ball, result)
+    problem = problem.as_seen_by(result.criterion)
     for number, case in enumerate(result.worst_cases):
         if fault := find_fault(problem, ball, result.criterion, case):
             raise VerificationError(f"worst case {number} {fault}")

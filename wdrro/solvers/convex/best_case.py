@@ -27,7 +27,7 @@ from wdrro.solvers.core.scaling import Scaling, solve_scaled
 
 def best_case(task: Task) -> Answer:
     """Evaluate ``inf over P in the ball of E_P loss(theta, X)``, or minimize it if it is convex in theta."""
-    if task.ball.radius == 0:
+    if task.ball.radius == 0 or not (task.problem.A.any() or task.problem.is_bilinear):
         return expected(task)
     if task.decision is None and task.problem.is_bilinear:
         raise InputError(
@@ -38,6 +38,8 @@ def best_case(task: Task) -> Answer:
 
 
 def _least_loss(scaling: Scaling) -> Answer:
+    if scaling.task.ball.radius == 0:  # The support is one point.
+        return sample_loss(scaling.task)
     return best_distribution(scaling.task, scaling.closes)
 
 

@@ -15,7 +15,7 @@ from wdrro.solvers.core.scaling import Scaling, solve_scaled
 
 def worst_case(task: Task) -> Answer:
     """Minimize or evaluate ``sup over P in the ball of E_P loss(theta, X)``."""
-    if task.ball.radius == 0:
+    if task.ball.radius == 0 or not (task.problem.A.any() or task.problem.is_bilinear):
         return expected(task)
     return solve_scaled(task, within_limits(_largest_loss, _from_samples), regret=False, exact=True)
 

@@ -10,6 +10,7 @@ from wdrro.model.errors import UnboundedError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution
 from wdrro.model.sets import NormBall
+from wdrro.solvers.core.ball_program import least_loss_on_ball
 from wdrro.solvers.core.cuts import Cut
 from wdrro.solvers.core.domain import Domain
 from wdrro.solvers.core.linear import LinearProgram, NoOptimum, least_on_box
@@ -38,7 +39,7 @@ def best_decision(
     try:
         # Tangents cost nothing per atom, but need many rounds in high dimension or for all digits.
         is_rough = accuracy > 0 and len(case.weights) >= 20 * len(start) ** 2
-        if is_rough or isinstance(domain.decisions, NormBall):
+        if is_rough:
             master: Master[Cut] = Master(domain)
             master.add(Cut(problem, replace(case, benchmark=None)), start)
             minimum = master.minimize(accuracy)
@@ -68,11 +69,22 @@ def _by_merging(
         merge = sparse.csr_array((weights, (groups, singles)))
         count, masses = merge.shape[0], merge.sum(axis=1)
         try:
-            decision, bound = _share_mass(problem, domain, merge @ atoms / masses[:, None], masses, decision)
+            decision, bound = _least_loss(problem, domain, merge @ atoms / masses[:, None], masses, decision)
         except NoOptimum:
             if count == len(singles):
                 raise
             groups = singles
+
+
+def _least_loss(
+    problem: Problem, domain: Domain, atoms: Array, weights: Array, start: Array
+) -> tuple[Array, float]:
+    """Solve on the box around a ball of decisions first, which is exact if the ball does not bind."""
+    corner, bound = _share_mass(problem, domain, atoms, weights, start)
+    if isinstance(domain.decisions, NormBall) and domain.separating_plane(corner) is not None:
+        corner, on_ball = least_loss_on_ball(problem, domain.decisions, atoms, weights)
+        bound = max(bound, on_ball)
+    return domain.pull_inside(corner), bound
 
 
 def _share_mass(
@@ -118,7 +130,7 @@ def _share_mass(
     terms = np.abs(slopes[:, 0]).sum(axis=0) + shares @ np.abs(turns) + pressures @ np.abs(rows)
     level = levels[:, 0].sum() - shares @ drops - pressures @ rooms[: len(rows)]
     bound = level + least_on_box(slope, terms, domain.lower - start, domain.upper - start, step)
-    return domain.pull_inside(start + step), float(bound)
+    return np.clip(start + step, domain.lower, domain.upper), float(bound)
 
 
 def least_cut(problem: Problem, case: Distribution, start: Array) -> float:

@@ -8,6 +8,7 @@ L is higher than this allows loses to theta everywhere in the ball, both as a be
 import numpy as np
 
 from wdrro.model.arrays import Array, row_norms
+from wdrro.model.sets import Polyhedron
 from wdrro.model.task import Task
 from wdrro.solvers.core.best_decision import INFINITE_REGRET, best_decision
 from wdrro.solvers.core.cuts import Cut
@@ -29,7 +30,12 @@ def regret_domain(scaling: Scaling) -> Domain:
     known = original.problem.decision_box(original.ball)
     if known is not None:
         return Domain(decisions, *map(scaling.to_scaled, known))
-    domain = Domain(decisions, *extent(decisions))
+    domain, problem = Domain(decisions, *extent(decisions)), scaling.task.problem
+    if isinstance(decisions, Polyhedron):  # A variable that nothing depends on stays where it is.
+        matters = (
+            problem.decision_rates(np.ones((1, problem.n_outcomes))) + np.abs(domain.walls[0]).sum(axis=0) > 0
+        )
+        domain = Domain(decisions, np.where(matters, domain.lower, 0.0), np.where(matters, domain.upper, 0.0))
     if (domain.upper - domain.lower).max() > WIDE:
         domain = _shrunk(scaling.task, domain)
     if loose := np.flatnonzero(~np.isfinite(domain.upper - domain.lower)).tolist():

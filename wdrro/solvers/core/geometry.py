@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import nnls
 
+from wdrro.model import clock
 from wdrro.model.arrays import Array, conjugate, row_norms
 from wdrro.model.errors import NumericalError
 from wdrro.model.problem import Problem
@@ -104,12 +105,14 @@ def intersect_box(region: Polyhedron, lower: Array, upper: Array) -> Polyhedron:
     return Polyhedron(np.vstack([box.M, region.M[general]]), np.append(box.w, region.w[general]))
 
 
-def without_redundant_rows(region: ConvexSet) -> ConvexSet:
+def without_redundant_rows(region: ConvexSet, deadline: float) -> ConvexSet:
     """Return the same set with no row that the others imply. The set must contain 0."""
     if isinstance(region, NormBall) or region.is_box:
         return region
     keep = np.ones(len(region.w), dtype=bool)
     for index, (row, limit) in enumerate(zip(region.M, region.w, strict=True)):
+        if clock.now() >= deadline:
+            break
         keep[index] = False
         farthest = linear_minimum(-row, region.M[keep], region.w[keep])
         keep[index] = farthest is None or row @ farthest > limit + 1e-10 * np.abs(row).max()

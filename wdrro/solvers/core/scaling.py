@@ -71,7 +71,7 @@ class Scaling(Frame):
             answer.decision, answer.upper_bound
         )
 
-    def restore(self, answer: Answer, regret: bool = True) -> Answer:
+    def restore(self, answer: Answer) -> Answer:
         """Return the answer in the original units, with every point inside its set despite rounding."""
         offset, given = 0.0 if self.regret else self.loss_offset, self.original.decision
         decision = self._feasible(answer.decision) if given is None else given

@@ -93,7 +93,10 @@ class _Sizes:
         yield self._frame(centers[-1], steps)
 
         center, (rises, rates, _) = centers[0], self._slopes(centers[0], steps)
-        reaches = [(np.abs(np.array(self.box) - center) * rates).ravel(), [rises @ self.deviations]]
+        reaches = [
+            (np.abs(np.array(self.box) - center)[:, rates > 0] * rates[rates > 0]).ravel(),
+            [rises @ self.deviations],
+        ]
         if given is not None:
             reaches.append([np.abs(given - center) @ rates])
         for size in np.unique(np.concatenate(reaches)):

@@ -125,7 +125,7 @@ class CoverProgram:
         center, norm = self.centers[index], task.ball.dual_norm
         if (index, radius) not in self._regions:
             offsets = self._offsets(center, radius)
-            self._regions[index, radius] = offsets, without_redundant_rows(offsets)
+            self._regions[index, radius] = offsets, without_redundant_rows(offsets, task.deadline)
         offsets, pruned = self._regions[index, radius]
         plan = Plan(task, mass)
         plan.subtract_relaxed_benchmark(center, pruned)

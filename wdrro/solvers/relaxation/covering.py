@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wdrro.model import clock
 from wdrro.model.arrays import Array, IndexArray, row_norms
 from wdrro.model.sets import ConvexSet, NormBall
 from wdrro.solvers.core.geometry import extent
@@ -9,7 +10,9 @@ from wdrro.solvers.core.geometry import extent
 ROUNDS, SPLITS_PER_ROUND = 60, 48
 
 
-def covering_bound(region: ConvexSet, centers: Array, axes: IndexArray, norm: float) -> float:
+def covering_bound(
+    region: ConvexSet, centers: Array, axes: IndexArray, norm: float, deadline: float = np.inf
+) -> float:
     """Return a radius within which every point of the set has a center, measured on ``axes`` only.
 
     Finding the least such radius is hard, so boxes around the set are halved a fixed number of times,
@@ -23,6 +26,8 @@ def covering_bound(region: ConvexSet, centers: Array, axes: IndexArray, norm: fl
     low, high = lower[None, axes], upper[None, axes]
     bounds = shadow.distance_bounds(low, high, centers, norm)
     for _ in range(ROUNDS):
+        if clock.now() >= deadline:
+            break
         order = np.argsort(-bounds, kind="stable")
         split, rest = order[:SPLITS_PER_ROUND], order[SPLITS_PER_ROUND:]
         longest = np.eye(len(axes), dtype=bool)[(high - low)[split].argmax(axis=1)]

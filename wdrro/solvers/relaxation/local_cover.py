@@ -137,7 +137,9 @@ class LocalCover:
     def _solve(self) -> Array:
         scaling, ball = self.scaling, self.scaling.task.ball
         centers = scaling.to_original(np.array(self.program.centers))
-        bound = covering_bound(self.problem.decisions, centers, self.axes, ball.dual_norm)
+        bound = covering_bound(
+            self.problem.decisions, centers, self.axes, ball.dual_norm, scaling.task.deadline
+        )
         self._proven_radius = min(self._proven_radius, bound)
         radius = self._proven_radius if self.given_radius is None else self.given_radius
         decision, value = self.program.solve(radius)
