@@ -135,7 +135,11 @@ def test_the_example_scripts_run(script, tmp_path, monkeypatch, capsys):
         sys, "argv", [script, *(["--quick"] if "--quick" in text(f"examples/{script}") else [])]
     )
     runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")
-    assert "DRRO" in capsys.readouterr().out
+    policies = re.findall(
+        r"^(equal weights|ERM|DRO|DRRO|nested DRRO) .*\d", capsys.readouterr().out, re.MULTILINE
+    )
+    everyone = ["equal weights", "ERM", "DRO", "DRRO", "nested DRRO"]
+    assert policies == (everyone if script == "walk_forward.py" else everyone[1:4])
 
 
 def test_the_map_of_the_paper_points_at_code_that_exists():

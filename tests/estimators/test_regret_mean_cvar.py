@@ -1,11 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from skfolio.model_selection import WalkForward, cross_val_predict
-from skfolio.optimization import DistributionallyRobustCVaR, EqualWeighted
 from sklearn.exceptions import ConvergenceWarning
 
 import wdrro
+
+pytest.importorskip("skfolio")
+
+from skfolio.model_selection import WalkForward, cross_val_predict
+from skfolio.optimization import DistributionallyRobustCVaR, EqualWeighted
+
 from wdrro.estimators import RegretMeanCVaR
 
 RETURNS = pd.DataFrame(
