@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from wdrro.model.errors import InputError
-from wdrro.tables.history import read_files
 from wdrro.tables.options import ReadOptions
+from wdrro.tables.pipeline import read_files
 
 
 @pytest.fixture

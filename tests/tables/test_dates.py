@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from wdrro.tables.dates import is_date, parse_date, readings
+from wdrro.tables.cells.dates import is_date, parse_date, readings
 
 
 @pytest.mark.parametrize(

@@ -372,3 +372,21 @@ def test_advice_on_the_form_does_not_go_round_in_a_circle(refusal, content, kind
 def test_percent_is_divided_once(read, rows, kind):
     assert items(read(f"date,a\n{rows}", kind)) == {"a": [0.002, -0.004]}
     assert "omit --percent" in notices(read(RETURNS, "percent"))
+
+
+def test_a_period_takes_its_last_price(read):
+    last = PRICES.groupby(pd.to_datetime(PRICES.Date).dt.to_period("W")).last().drop(columns="Date")
+    for table in (PRICES, LONG_PRICES):
+        assert items(read(table, "prices", period="week")) == last.to_dict("list")
+
+
+def test_a_date_that_one_file_lacks_may_mean_no_sale(read):
+    files = {"a": WIDE[["date", "bun"]], "b": WIDE[["date", "torte"]][WIDE.torte > 0]}
+    assert "pass --missing zero" in notices(read(files))
+    assert items(read(files, missing="zero")) == {name: DEMAND[name] for name in ("bun", "torte")}
+
+
+def test_numbered_items_are_summed_over_numbered_stores(read):
+    table = LONG.assign(sku=pd.factorize(LONG.sku)[0] + 1)
+    history = read(pd.concat([table.assign(store=1), table.assign(store=2)]))
+    assert (history.values.T / 2).tolist() == list(DEMAND.values())

@@ -11,7 +11,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from wdrro.tables import bulk, grid, options
+from wdrro.tables import grid, options
+from wdrro.tables.cells import bulk
 
 TABLE = b"date,x\n2025-01-01,5\n2025-01-02,7\n"
 

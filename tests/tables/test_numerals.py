@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from wdrro.tables.numerals import is_ambiguous, parse_number
+from wdrro.tables.cells.numerals import is_ambiguous, parse_number
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import pytest
 
 from wdrro import InputError
 from wdrro.tables import options as limits
-from wdrro.tables.history import read_files
 from wdrro.tables.options import ReadOptions
+from wdrro.tables.pipeline import read_files
 
 
 def refused(message):

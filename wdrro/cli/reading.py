@@ -73,7 +73,7 @@ def add_file_flags(parser: argparse.ArgumentParser, *, demand: bool) -> None:
 
 def read_demand(arguments: argparse.Namespace, *, by: str | None = None) -> "History":
     """Return the demand in the files. ``by`` is ``"weekday"`` or a column, and fills ``groups``."""
-    from wdrro.tables.history import read_files
+    from wdrro.tables.pipeline import read_files
 
     options = _options(arguments, kind="demand", by=by, need_order=arguments.radius is None)
     return _with_repeats(read_files(arguments.files, options, arguments.max_demand), arguments)
@@ -81,7 +81,7 @@ def read_demand(arguments: argparse.Namespace, *, by: str | None = None) -> "His
 
 def read_returns(arguments: argparse.Namespace) -> "History":
     """Return the simple returns in the files, or those of the prices in them."""
-    from wdrro.tables.history import read_files
+    from wdrro.tables.pipeline import read_files
 
     options = _options(arguments, kind=arguments.form or "returns", trusted=arguments.form == "returns")
     return _with_repeats(read_files(arguments.files, options).as_returns(), arguments)

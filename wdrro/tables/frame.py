@@ -8,11 +8,11 @@ from numbers import Integral
 import pandas as pd
 
 from wdrro.model.errors import InputError
-from wdrro.tables.dates import DATE_ORDERS
-from wdrro.tables.history import read_files
+from wdrro.tables.cells.dates import DATE_ORDERS
+from wdrro.tables.cells.words import only_if
 from wdrro.tables.options import ReadOptions
+from wdrro.tables.pipeline import read_files
 from wdrro.tables.sources import Location
-from wdrro.tables.words import only_if
 
 _KINDS = ("demand", "prices", "returns", "percent")
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -116,20 +116,13 @@ def read_history(
     locations: list[Location] = [source] if is_one else list(source)  # type: ignore[list-item, arg-type]
     if not locations:
         raise InputError("source is empty; name at least one file")
+    if isinstance(columns, str) or not isinstance(columns, Iterable):
+        columns = [] if columns is None else [columns]
     options = ReadOptions(
         kind="demand" if missing else kind,
         trusted=kind == "returns",
         need_dates=True,
-        columns=tuple(
-            map(
-                str,
-                columns
-                if isinstance(columns, Iterable) and not isinstance(columns, str)
-                else []
-                if columns is None
-                else [columns],
-            )
-        ),
+        columns=tuple(map(str, columns)),
         item_column=_text(item_column),
         items_in_rows=items_in_rows,
         period=period,

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from wdrro.model.errors import InputError
-from wdrro.tables import words
-from wdrro.tables.columns import find_column, match_columns, names_of
+from wdrro.tables.cells import words
+from wdrro.tables.cells.numerals import as_text, is_blank, proven_decimal, quoted
 from wdrro.tables.grid import read_grid
+from wdrro.tables.history.rows import Rows
 from wdrro.tables.layout import find_layout
-from wdrro.tables.numerals import as_text, is_blank, proven_decimal, quoted
+from wdrro.tables.layout.columns import find_column, match_columns, names_of
 from wdrro.tables.options import ReadOptions
-from wdrro.tables.rows import Rows
 from wdrro.tables.sources import Location, blaming, read_sources
 
 

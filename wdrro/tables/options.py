@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from wdrro.model.errors import InputError
+from wdrro.tables.cells.words import name_key
 
 MAX_BYTES = 250_000_000
 MAX_WORKBOOK_BYTES = 500_000_000  # of XML, which is wordier than the table that it holds
@@ -38,6 +39,11 @@ class ReadOptions:
     date_order: str | None = None
     delimiter: str | None = None
     encoding: str | None = None
+
+    @property
+    def by_weekday(self) -> bool:
+        """Whether the groups are the days of the week."""
+        return name_key(self.by or "") == "weekday"
 
 
 def check_size(rows: int = 0, columns: int = 0, cells: int = 0) -> None:

@@ -7,19 +7,19 @@ import pandas as pd
 
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
-from wdrro.tables import words
-from wdrro.tables.clock import Clock, settle_date_order
-from wdrro.tables.columns import Column, names_of
-from wdrro.tables.dates import oldest_first, shown
-from wdrro.tables.numerals import Mask, is_blank, quoted
+from wdrro.tables.cells import words
+from wdrro.tables.cells.dates import oldest_first, shown
+from wdrro.tables.cells.numerals import Mask, is_blank, quoted
+from wdrro.tables.cells.words import only_if
+from wdrro.tables.history.clock import Clock, settle_date_order
+from wdrro.tables.history.panel import Panel, framed, late_start
+from wdrro.tables.history.periods import period_start
+from wdrro.tables.history.roles import counted_periods, find_price, find_quantity, period_codes
+from wdrro.tables.history.rows import SKIP_ADVICE, Rows
+from wdrro.tables.history.totals import is_sum_of_others, is_total
+from wdrro.tables.history.wide import blank_advice
+from wdrro.tables.layout.columns import Column, names_of
 from wdrro.tables.options import check_size
-from wdrro.tables.panel import Panel, framed, late_start
-from wdrro.tables.periods import period_start
-from wdrro.tables.roles import counted_periods, find_price, find_quantity, period_codes
-from wdrro.tables.rows import SKIP_ADVICE, Rows
-from wdrro.tables.totals import is_sum_of_others, is_total
-from wdrro.tables.wide import blank_advice
-from wdrro.tables.words import only_if
 
 
 class LongTable:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from wdrro.model.arrays import Array
-from wdrro.tables.dates import shown
-from wdrro.tables.numerals import Mask, quoted
-from wdrro.tables.words import only_if
+from wdrro.tables.cells.dates import shown
+from wdrro.tables.cells.numerals import Mask, quoted
+from wdrro.tables.cells.words import only_if
 
 KEYS = ["time", "group"]
 

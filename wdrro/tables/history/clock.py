@@ -8,13 +8,13 @@ import numpy as np
 
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
-from wdrro.tables import dates, words
-from wdrro.tables.columns import Column, is_unix_grid, names_of
-from wdrro.tables.dates import DAY
+from wdrro.tables.cells import dates, words
+from wdrro.tables.cells.dates import DAY
+from wdrro.tables.cells.numerals import as_text, parse_number, quoted
+from wdrro.tables.history.periods import absent_times, is_intraday
+from wdrro.tables.history.rows import Rows
 from wdrro.tables.layout import Layout
-from wdrro.tables.numerals import as_text, parse_number, quoted
-from wdrro.tables.periods import absent_times, is_intraday
-from wdrro.tables.rows import Rows
+from wdrro.tables.layout.columns import Column, is_unix_grid, names_of
 
 _SAMPLE_TIMES = 50_000
 _SERIAL_EPOCH = 25_569  # a spreadsheet's number for 1 January 1970

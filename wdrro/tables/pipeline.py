@@ -1,4 +1,4 @@
-"""Step 4, history, and the pipeline that leads to it: bytes, grid, layout, history."""
+"""The four steps in order: bytes, grid, layout, history."""
 
 import math
 from collections import Counter
@@ -11,15 +11,14 @@ from numpy.typing import NDArray
 
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
-from wdrro.tables import checks, joining, periods
-from wdrro.tables.dates import as_timestamps
+from wdrro.tables.cells.dates import as_timestamps
 from wdrro.tables.grid import read_grid
+from wdrro.tables.history import checks, joining, periods
+from wdrro.tables.history.panel import Panel
+from wdrro.tables.history.shape import Selection, guess_kind, read_panel
 from wdrro.tables.layout import find_layouts
 from wdrro.tables.options import ReadOptions
-from wdrro.tables.panel import Panel
-from wdrro.tables.shape import Selection, guess_kind, read_panel
 from wdrro.tables.sources import Location, Source, blaming, read_sources
-from wdrro.tables.words import name_key
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +50,16 @@ def read_files(locations: Sequence[Location], options: ReadOptions, max_demand: 
     """Return the history in the files, without dropping or guessing anything silently."""
     notices: list[str] = []
     sources = _distinct([source for location in locations for source in read_sources(location, notices)])
-    by_weekday = options.by is not None and name_key(options.by) == "weekday"
-    if by_weekday and options.period in ("week", "month"):
+    if options.by_weekday and options.period in ("week", "month"):
         raise InputError(f"a {options.period} has no weekday; omit --period or --by")
-    options = replace(options, need_dates=options.need_dates or by_weekday or len(sources) > 1)
+    options = replace(options, need_dates=options.need_dates or options.by_weekday or len(sources) > 1)
 
     panels, selection = [], Selection(options.columns, len(sources) > 1)
     for source in sources:
         own: list[str] = []
         with blaming(source.name):
-            for layout in find_layouts(read_grid(source.content, options, own), options, own):
+            grid = read_grid(source.content, options, own)
+            for layout in find_layouts(grid, options, own):
                 options = replace(options, kind=options.kind or guess_kind(layout))
                 if panel := read_panel(layout, source, options, selection, own):
                     _check(panel, options, own)
@@ -68,7 +67,13 @@ def read_files(locations: Sequence[Location], options: ReadOptions, max_demand: 
         notices += own if len(sources) == 1 else [f"{source.name}: {notice}" for notice in own]
     with blaming(", ".join(source.name for source in sources[:3])):
         selection.check()
+    return _history(panels, sources, options, max_demand, notices)
 
+
+def _history(
+    panels: list[Panel], sources: list[Source], options: ReadOptions, max_demand: float, notices: list[str]
+) -> History:
+    """Join the tables, and settle their calendar."""
     panels = [
         periods.in_periods(panel, options, notices) for panel in joining.stacked(panels, options, notices)
     ]
@@ -82,7 +87,7 @@ def read_files(locations: Sequence[Location], options: ReadOptions, max_demand: 
 
     dates = as_timestamps(panel.times) if panel.dated else None
     groups = panel.frame.index.get_level_values("group").to_numpy(object) if options.by else None
-    if by_weekday and dates is not None:
+    if options.by_weekday and dates is not None:
         groups = dates.day_name().to_numpy(object)
     values = np.array(panel.frame, dtype=float)
     return History(str(options.kind), tuple(panel.frame), values, dates, groups, tuple(notices))

@@ -13,8 +13,8 @@ from dateutil import parser
 from numpy.typing import NDArray
 
 from wdrro.model.arrays import Array, IndexArray
-from wdrro.tables.bulk import FIRST_ROWS, Bytes, as_bytes, factorize, factorize_bytes, packed_bytes
-from wdrro.tables.numerals import Cells, CellValue, as_text
+from wdrro.tables.cells.bulk import FIRST_ROWS, Bytes, as_bytes, factorize, factorize_bytes, packed_bytes
+from wdrro.tables.cells.numerals import Cells, CellValue, as_text
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DAY = 86_400

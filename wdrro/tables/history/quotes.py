@@ -9,8 +9,8 @@ import numpy as np
 
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
-from wdrro.tables import words
-from wdrro.tables.columns import Column, names_of
+from wdrro.tables.cells import words
+from wdrro.tables.layout.columns import Column, names_of
 
 _SAMPLE_ROWS = 400
 _MAX_FIELDS = 16

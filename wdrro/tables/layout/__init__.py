@@ -9,14 +9,29 @@ import numpy as np
 
 from wdrro.model.arrays import IndexArray
 from wdrro.model.errors import InputError
-from wdrro.tables import words
-from wdrro.tables.columns import Column, Kind, is_unix_grid, kind_of, match_columns, names_of, split_names
-from wdrro.tables.dates import is_date
+from wdrro.tables.cells import words
+from wdrro.tables.cells.dates import is_date
+from wdrro.tables.cells.numerals import Mask, as_text, is_number, is_word, quoted
+from wdrro.tables.cells.words import listed, listed_rows
 from wdrro.tables.grid import Grid
-from wdrro.tables.header import are_units, find_end, find_header, header_block, period_positions, sample_kinds
-from wdrro.tables.numerals import Mask, as_text, is_number, is_word, quoted
+from wdrro.tables.layout.columns import (
+    Column,
+    Kind,
+    is_unix_grid,
+    kind_of,
+    match_columns,
+    names_of,
+    split_names,
+)
+from wdrro.tables.layout.header import (
+    are_units,
+    find_end,
+    find_header,
+    header_block,
+    period_positions,
+    sample_kinds,
+)
 from wdrro.tables.options import ReadOptions, check_size
-from wdrro.tables.words import listed, listed_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -253,7 +268,7 @@ def _names_rows(column: Column) -> bool:
 def _stacked(layout: Layout, periods: list[Column], options: ReadOptions, notices: list[str]) -> Layout:
     """Return a long table with a row for each cell under the periods."""
     others = [column for column in layout.columns if column not in periods and column.kind != "empty"]
-    labels = [c for c in others if not (options.by and match_columns([c], options.by))]
+    labels = free = [c for c in others if not (options.by and match_columns([c], options.by))]
     count, height = len(periods), len(layout.row_numbers)
     check_size(cells=count * height)
     if options.item_column:
@@ -272,9 +287,7 @@ def _stacked(layout: Layout, periods: list[Column], options: ReadOptions, notice
         )
     items = [" ".join(filter(None, (as_text(c.cells[at]) for c in naming))) for at in range(height)]
     items = items if naming else [f"row {number}" for number in layout.row_numbers]
-    if unused := [
-        c for c in others if c not in naming and not (options.by and match_columns([c], options.by))
-    ]:
+    if unused := [c for c in free if c not in naming]:
         notices.append(f"did not use column {names_of(unused)}")
     counts = [int(found[-1]) for column in periods if (found := re.findall(r"\d+", column.name))]
     if len(counts) == count and np.all(np.diff(counts) < 0):

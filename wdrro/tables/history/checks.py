@@ -6,12 +6,12 @@ import numpy as np
 
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
-from wdrro.tables.numerals import Mask, quoted
+from wdrro.tables.cells.numerals import Mask, quoted
+from wdrro.tables.cells.words import listed, only_if
+from wdrro.tables.history.panel import Panel
+from wdrro.tables.history.quotes import looks_like_volume, split_field
+from wdrro.tables.history.rows import AMOUNTS
 from wdrro.tables.options import ReadOptions
-from wdrro.tables.panel import Panel
-from wdrro.tables.quotes import looks_like_volume, split_field
-from wdrro.tables.rows import AMOUNTS
-from wdrro.tables.words import listed, only_if
 
 
 def check_repeats(panel: Panel, options: ReadOptions, notices: list[str]) -> None:

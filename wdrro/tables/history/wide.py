@@ -8,16 +8,16 @@ import numpy as np
 
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
-from wdrro.tables import dates, words
-from wdrro.tables.clock import Clock, settle_date_order
-from wdrro.tables.columns import Column, names_of
-from wdrro.tables.numerals import Mask, as_text, is_blank, quoted
-from wdrro.tables.panel import Panel, framed, late_start
-from wdrro.tables.periods import in_periods
-from wdrro.tables.quotes import find_closes
-from wdrro.tables.rows import SKIP_ADVICE, Rows
-from wdrro.tables.totals import ends_in_sum, is_sum_of_others, is_total
-from wdrro.tables.words import only_if
+from wdrro.tables.cells import dates, words
+from wdrro.tables.cells.numerals import Mask, as_text, is_blank, quoted
+from wdrro.tables.cells.words import only_if
+from wdrro.tables.history.clock import Clock, settle_date_order
+from wdrro.tables.history.panel import Panel, framed, late_start
+from wdrro.tables.history.periods import in_periods
+from wdrro.tables.history.quotes import find_closes
+from wdrro.tables.history.rows import SKIP_ADVICE, Rows
+from wdrro.tables.history.totals import ends_in_sum, is_sum_of_others, is_total
+from wdrro.tables.layout.columns import Column, names_of
 
 _REASONS = {"text": "text", "counter": "dates or counts rows", "flag": "a flag", "empty": "empty"}
 

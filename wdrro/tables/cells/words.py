@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from wdrro.model.arrays import IndexArray
-from wdrro.tables.numerals import quoted
+from wdrro.tables.cells.numerals import quoted
 
 
 @functools.lru_cache(maxsize=4096)

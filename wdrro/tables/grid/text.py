@@ -11,7 +11,7 @@ from itertools import islice
 import charset_normalizer
 
 from wdrro.model.errors import InputError
-from wdrro.tables.numerals import is_number
+from wdrro.tables.cells.numerals import is_number
 
 # UTF-32 goes first, because its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = {

@@ -10,9 +10,7 @@ import numpy as np
 
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
-from wdrro.tables.columns import Column, find_column, flag_value, names_of, split_names
-from wdrro.tables.layout import Layout
-from wdrro.tables.numerals import (
+from wdrro.tables.cells.numerals import (
     UNCALCULATED,
     Cells,
     Mask,
@@ -27,8 +25,10 @@ from wdrro.tables.numerals import (
     proven_decimal,
     quoted,
 )
+from wdrro.tables.cells.words import as_argument, listed_rows, name_words, only_if
+from wdrro.tables.layout import Layout
+from wdrro.tables.layout.columns import Column, find_column, flag_value, names_of, split_names
 from wdrro.tables.options import ReadOptions
-from wdrro.tables.words import as_argument, listed_rows, name_words, only_if
 
 _NINES = re.compile(r"\D*(99+([.,]9*0*)?|0[.,]9999)\D*")
 SKIP_ADVICE = "correct it, or pass --skip-bad-rows to leave such rows out"

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
-from wdrro.tables import words
-from wdrro.tables.bulk import factorize
-from wdrro.tables.dates import DAY, is_date, parse_time
-from wdrro.tables.numerals import (
+from wdrro.tables.cells import words
+from wdrro.tables.cells.bulk import factorize
+from wdrro.tables.cells.dates import DAY, is_date, parse_time
+from wdrro.tables.cells.numerals import (
     UNCALCULATED,
     Cells,
     CellValue,
@@ -28,7 +28,7 @@ from wdrro.tables.numerals import (
     proven_decimal,
     quoted,
 )
-from wdrro.tables.words import listed, name_key, name_words
+from wdrro.tables.cells.words import listed, name_key, name_words
 
 # A counter numbers or dates the rows (a week, an index, a serial date); a flag marks some of them.
 Kind = Literal["number", "date", "time", "counter", "flag", "text", "empty"]

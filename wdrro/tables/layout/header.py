@@ -7,13 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from wdrro.model.arrays import IndexArray
-from wdrro.tables import words
-from wdrro.tables.bulk import as_bytes, packed_bytes
-from wdrro.tables.columns import Column, Kind, kind_of
-from wdrro.tables.dates import is_date, is_month_name
+from wdrro.tables.cells import words
+from wdrro.tables.cells.bulk import as_bytes, packed_bytes
+from wdrro.tables.cells.dates import is_date, is_month_name
+from wdrro.tables.cells.numerals import UNCALCULATED, CellValue, Mask, as_text, is_missing, is_number, is_word
+from wdrro.tables.cells.words import means, name_key, name_words
 from wdrro.tables.grid import Grid, Row
-from wdrro.tables.numerals import UNCALCULATED, CellValue, Mask, as_text, is_missing, is_number, is_word
-from wdrro.tables.words import means, name_key, name_words
+from wdrro.tables.layout.columns import Column, Kind, kind_of
 
 _SEARCH_ROWS = 50
 _SAMPLE_ROWS = 200

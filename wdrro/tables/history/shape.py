@@ -5,21 +5,28 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from wdrro.model.errors import InputError
-from wdrro.tables import words
-from wdrro.tables.clock import Clock, filled_down, read_clock
-from wdrro.tables.columns import Column, find_column, match_columns, names_of, no_such_column, split_names
+from wdrro.tables.cells import words
+from wdrro.tables.cells.numerals import is_number, is_percent, quoted
+from wdrro.tables.cells.words import name_key
+from wdrro.tables.history.clock import Clock, filled_down, read_clock
+from wdrro.tables.history.long import LongTable
+from wdrro.tables.history.panel import Panel
+from wdrro.tables.history.quotes import find_closes
+from wdrro.tables.history.roles import find_item_column
+from wdrro.tables.history.rows import Rows
+from wdrro.tables.history.totals import labelled_totals
+from wdrro.tables.history.wide import choose_columns, read_wide
 from wdrro.tables.layout import Layout
-from wdrro.tables.long import LongTable
-from wdrro.tables.numerals import is_number, is_percent, quoted
+from wdrro.tables.layout.columns import (
+    Column,
+    find_column,
+    match_columns,
+    names_of,
+    no_such_column,
+    split_names,
+)
 from wdrro.tables.options import ReadOptions
-from wdrro.tables.panel import Panel
-from wdrro.tables.quotes import find_closes
-from wdrro.tables.roles import find_item_column
-from wdrro.tables.rows import Rows
 from wdrro.tables.sources import Source
-from wdrro.tables.totals import labelled_totals
-from wdrro.tables.wide import choose_columns, read_wide
-from wdrro.tables.words import name_key
 
 
 class Selection:
@@ -97,9 +104,9 @@ def read_panel(
 def _group_column(rows: Rows, clock: Clock | None, chosen: list[Column]) -> Column | None:
     """Return the column of ``--by``. The weekday comes from the dates, if there are any."""
     name, columns = rows.options.by, rows.layout.columns
-    if name is None or (name_key(name) == "weekday" and clock and clock.dated):
+    if name is None or (rows.options.by_weekday and clock and clock.dated):
         return None
-    if name_key(name) == "weekday" and not match_columns(columns, name):
+    if rows.options.by_weekday and not match_columns(columns, name):
         raise InputError("found no column of dates to take the weekday from")
     if (group := find_column(columns, name)) in chosen:
         raise InputError(f"column {quoted(group.name)} cannot be both an item and the groups")

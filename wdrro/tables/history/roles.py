@@ -9,14 +9,14 @@ import pandas as pd
 
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
-from wdrro.tables import words
-from wdrro.tables.bulk import factorize
-from wdrro.tables.clock import Clock
-from wdrro.tables.columns import Column, names_of
-from wdrro.tables.dates import DAY, is_month_name
-from wdrro.tables.numerals import as_text
-from wdrro.tables.quotes import find_closes, looks_like_volume
-from wdrro.tables.rows import Rows
+from wdrro.tables.cells import words
+from wdrro.tables.cells.bulk import factorize
+from wdrro.tables.cells.dates import DAY, is_month_name
+from wdrro.tables.cells.numerals import as_text
+from wdrro.tables.history.clock import Clock
+from wdrro.tables.history.quotes import find_closes, looks_like_volume
+from wdrro.tables.history.rows import Rows
+from wdrro.tables.layout.columns import Column, names_of
 
 _SAMPLE_ROWS = 5000
 _WEEKDAYS = "|".join(f"{day[:3]}({day[3:]})?" for day in calendar.day_name)

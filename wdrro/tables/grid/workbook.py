@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 
 from wdrro.model.errors import InputError
 from wdrro.tables import options
-from wdrro.tables.numerals import UNCALCULATED, CellValue, as_cell, is_number
+from wdrro.tables.cells.numerals import UNCALCULATED, CellValue, as_cell, is_number
 
 Rows = Iterator[list[CellValue]]
 T = TypeVar("T")

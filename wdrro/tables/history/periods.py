@@ -5,27 +5,26 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
-from wdrro.tables.dates import DAY, as_timestamps
+from wdrro.tables.cells.dates import DAY, as_timestamps
+from wdrro.tables.cells.words import only_if
+from wdrro.tables.history.panel import KEYS, Panel, as_sums, framed
 from wdrro.tables.options import MAX_ROWS, ReadOptions, check_size
-from wdrro.tables.panel import KEYS, Panel, as_sums, framed
-from wdrro.tables.words import only_if
 
 
 def period_start(times: Array, period: str) -> Array:
     """Return the start of the day, the week from Monday, or the month around each time."""
     days = np.floor(np.asarray(times) / DAY)
     if period == "month":
-        days = (
-            days.astype("int64")
-            .astype("datetime64[D]")
-            .astype("datetime64[M]")
-            .astype("datetime64[D]")
-            .astype(float)
-        )
+        days = _months(days).astype("datetime64[D]").astype(float)
     return DAY * (days - (days + 3) % 7 if period == "week" else days)  # 1970 began on a Thursday
+
+
+def _months(days: Array) -> NDArray[np.datetime64]:
+    return days.astype("int64").astype("datetime64[D]").astype("datetime64[M]")
 
 
 def is_intraday(times: Array) -> bool:
@@ -45,7 +44,7 @@ def absent_times(times: Array, period: str | None = None) -> Array:
         every = (DAY * np.arange(days[0], days[-1] + 1)[:, None] + hours).ravel()
         return np.setdiff1d(every[(every > times[0]) & (every < times[-1])], times)
     counts = days.astype("int64")
-    months = counts.astype("datetime64[D]").astype("datetime64[M]").astype("int64")
+    months = _months(days).astype("int64")
     monthly = period == "month" or (
         period is None
         and np.diff(counts).min() >= 25

@@ -10,11 +10,11 @@ import pandas as pd
 
 from wdrro.model.arrays import IndexArray
 from wdrro.model.errors import InputError
-from wdrro.tables.bulk import split_in_bulk
-from wdrro.tables.numerals import Cells, CellValue, as_cell
+from wdrro.tables.cells.bulk import split_in_bulk
+from wdrro.tables.cells.numerals import Cells, CellValue, as_cell
+from wdrro.tables.grid.text import decode, find_delimiter, split_rows
+from wdrro.tables.grid.workbook import read_sheet
 from wdrro.tables.options import MAX_BYTES, ReadOptions, check_size
-from wdrro.tables.text import decode, find_delimiter, split_rows
-from wdrro.tables.workbook import read_sheet
 
 Row = Sequence[CellValue] | Cells
 

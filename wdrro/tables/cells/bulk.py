@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wdrro.model.arrays import IndexArray
-from wdrro.tables.numerals import Cells
+from wdrro.tables.cells.numerals import Cells
 from wdrro.tables.options import check_size
 
 FIRST_ROWS = 2000

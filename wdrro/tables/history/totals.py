@@ -3,9 +3,9 @@
 import numpy as np
 
 from wdrro.model.arrays import Array
-from wdrro.tables import words
+from wdrro.tables.cells import words
+from wdrro.tables.cells.numerals import CellValue, Mask, is_number
 from wdrro.tables.layout import Layout
-from wdrro.tables.numerals import CellValue, Mask, is_number
 
 _FOOTER_ROWS = 6
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from wdrro.model.errors import InputError
+from wdrro.tables.cells.words import only_if
+from wdrro.tables.history.panel import KEYS, Panel, as_sums, framed, late_start
+from wdrro.tables.history.periods import is_intraday, period_start
 from wdrro.tables.options import ReadOptions
-from wdrro.tables.panel import KEYS, Panel, as_sums, framed, late_start
-from wdrro.tables.periods import is_intraday, period_start
-from wdrro.tables.words import only_if
 
 
 def stacked(panels: list[Panel], options: ReadOptions, notices: list[str]) -> list[Panel]:
