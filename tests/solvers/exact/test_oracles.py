@@ -83,17 +83,29 @@ def test_compiled_cut_has_the_plain_value_and_lies_above_its_tangents(nested):
 
 
 @pytest.mark.parametrize(("p", "norm"), [(1, 1), (1, 2), (2, 2), (2, 1), (3, np.inf)])
-def test_a_narrow_steep_axis_moves_for_nothing(p, norm):
+@pytest.mark.parametrize("bilinear", [False, True])
+def test_a_narrow_steep_axis_moves_for_nothing(p, norm, bilinear):
     random = np.random.default_rng(3)
-    (A, B), samples = random.normal(size=(2, 3, 2)), random.uniform(-0.6, 0.6, (4, 2))
+    (A, B, D), samples = random.normal(size=(3, 3, 2)), random.uniform(-0.6, 0.6, (4, 2))
     results = []
     for unit in np.array([[1, 1e-5], [1, 1e-12]]):
         sets = {"decisions": Polyhedron.box([-1, -1], 1), "support": Polyhedron.box(-unit, unit)}
         problem, ball = (
-            wdrro.Problem(A / unit, B, [0, 0, 0], **sets),
+            wdrro.Problem(A / unit, B, [0, 0, 0], bilinear * D / unit, **sets),
             wdrro.WassersteinBall(samples * unit, 0.3, p, norm),
         )
         results.append(wdrro.evaluate(problem, ball, [0.2, -0.3], method="exact"))
         wdrro.verify(problem, ball, results[-1])
     assert results[0].status == results[1].status == "optimal"
     assert results[0].value == pytest.approx(results[1].value, rel=3e-4)
+
+
+@pytest.mark.parametrize(("p", "norm"), [(1, 2), (2, 1), (3, 3)])
+@pytest.mark.parametrize("coupled", [False, True])
+def test_a_narrow_axis_that_still_costs_transport(p, norm, coupled):
+    random, unit = np.random.default_rng(4), np.array([1, 3e-3])
+    rows = np.vstack([np.eye(2), -np.eye(2), np.ones((int(coupled), 2))])
+    (A, B, D), support = random.normal(size=(3, 3, 2)), Polyhedron(rows / unit, np.ones(len(rows)))
+    ball = wdrro.WassersteinBall(random.uniform(-0.4, 0.4, (4, 2)) * unit, 0.5, p, norm)
+    problem = wdrro.Problem(A / unit, B, [0, 0, 0], D / unit, support=support)
+    check(Task(problem, ball), np.array([0.2, -0.3]), random.uniform(-1, 1, (2, 2)))

@@ -18,6 +18,9 @@ from wdrro.solvers.exact.kernels.arrays import Inputs, Responses, pieces_at
 from wdrro.solvers.exact.kernels.pricing import BEST_PRICE, LOWER, OVER, PRICE, SHARE, UNDER
 from wdrro.solvers.exact.oracle import Finding, Probe
 
+# Widths of the support along an axis, as shares of the radius.
+_NARROW, _NARROWEST = 3e-2, 1e-6
+
 
 class Kernels:
     """What the oracles of all decisions of one scaled task share. ``tail`` is that of ``Inputs``."""
@@ -27,16 +30,17 @@ class Kernels:
         lower, upper = extent(support)
         self.radius = radius = min(ball.radius, 2 * float(np.sum(upper - lower))) or ball.radius
         norm = ball.p if problem.n_outcomes == 1 else ball.norm
-        separates = support.is_box and norm == ball.p
+        self.is_box = support.is_box
+        separates = self.is_box and norm == ball.p
         has_two_pieces = separates and ball.p == 1 and problem.n_pieces == 2
         # Clipping takes a move from a mixture, whose digits do not reach into a narrow axis.
         clips = separates and ball.p == 2 and not ((upper > lower) & (upper - lower < 1e-3 * radius)).any()
         self._kind = TwoPieceOracle if has_two_pieces else GeneralOracle
         self.units = units = np.full(problem.n_outcomes, radius)
         if not (has_two_pieces or clips):
-            # A narrow axis is stretched, lest its steep slopes drown the others. That overcharges its moves,
+            # The narrowest axes are stretched, lest their slopes drown the others. That overcharges their moves,
             # which keeps them in the ball, and the upper bounds charge nothing for them.
-            units[upper > lower] = np.minimum((upper - lower) / general.NARROW, radius)[upper > lower]
+            units[upper > lower] = np.minimum((upper - lower) / _NARROWEST, radius)[upper > lower]
         own, samples = partial(np.array, dtype=float, order="C"), ball.samples / units
         self.inputs = Inputs(
             own=np.empty((problem.n_pieces, len(ball.weights))),
@@ -56,7 +60,7 @@ class Kernels:
             far=float(HORIZON * (1 + 1 / radius) + 1e5 * np.ptp(samples, axis=0).max()),
             tail=float(tail),
             clips=bool(clips),
-            is_narrow=(units < radius) | (upper <= lower),
+            is_narrow=(upper - lower < _NARROW * radius) & (not clips),
         )
         self._local = threading.local()
 
@@ -178,8 +182,29 @@ class GeneralOracle(KernelOracle):
         bracket, plans = self._plans(point, self._start(price), accuracy, margin)
         value, price = bracket[LOWER], bracket[BEST_PRICE]
         dual = plans[OVER if price == bracket[OVER + PRICE] or UNDER not in plans else UNDER]
-        row = general.vertex_bounds(self._inputs, vertices, price, accuracy, max(cutoff, value), dual)
+        carried = self._carried(point, dual)
+        row = general.vertex_bounds(
+            self._inputs, vertices, price, accuracy, max(cutoff, value), dual, carried
+        )
         return row, Finding(value, point, price)
+
+    def _carried(self, point: Array, dual: Responses) -> Array:
+        """Return the slopes that transport pays for along narrow axes, and take a box's pushes off those axes.
+
+        Such slopes are steep and change across a cell, which the box absorbs at less cost than the price.
+        """
+        inputs, kernels = self._inputs, self._kernels
+        if not inputs.is_narrow.any():
+            return dual.pushes
+        rival_slopes, carried = self._pieces(point)[0], np.zeros_like(dual.pushes)
+        for axis in np.flatnonzero(inputs.is_narrow):
+            pushes, apart = dual.pushes[:, axis], inputs.slopes[:, axis, None] - rival_slopes[:, axis]
+            if kernels.units[axis] == kernels.radius:
+                carried[:, axis] = np.einsum("km,kmi->ki", apart, dual.mixtures) - pushes
+            if kernels.is_box:
+                dual.tolls[:] -= np.maximum(pushes * inputs.down[axis], pushes * inputs.up[axis])
+                pushes[:] = 0.0
+        return carried
 
 
 def _distribution(

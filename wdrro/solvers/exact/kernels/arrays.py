@@ -29,7 +29,7 @@ class Inputs(NamedTuple):
     far: float  # where mass stops that wants to run to infinity
     tail: float  # for the nested regret, the mass that must take the second piece; otherwise 0
     clips: bool  # whether p = norm = 2 on a box, where a best move is a clipped slope
-    is_narrow: NDArray[np.bool_]  # the axes along which the support leaves next to no room
+    is_narrow: NDArray[np.bool_]  # the axes along which the support leaves little room
 
 
 class Responses(NamedTuple):

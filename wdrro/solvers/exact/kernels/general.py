@@ -11,9 +11,6 @@ from wdrro.solvers.exact.kernels.arrays import Inputs, Responses, pieces_at
 from wdrro.solvers.exact.kernels.columns import norm_of, power, solve_by_columns, straight_move
 from wdrro.solvers.exact.kernels.pricing import ATTEMPTS, BRACKET_SIZE, LEAST_PRICE, UPPER, next_price, totals
 
-# An axis is narrow if the support's width along it is below this share of the radius.
-NARROW = 1e-6
-
 
 def respond(
     inputs: Inputs,
@@ -139,12 +136,19 @@ def _appraise(
 
 @compiled
 def vertex_bounds(
-    inputs: Inputs, vertices: Array, start_price: float, accuracy: float, cutoff: float, dual: Responses
+    inputs: Inputs,
+    vertices: Array,
+    start_price: float,
+    accuracy: float,
+    cutoff: float,
+    dual: Responses,
+    carried: Array,
 ) -> Array:
     """Return the bound that the multipliers give at each vertex, each with a price of its own.
 
     The bound is jointly convex in the benchmark and the price, so these values can be interpolated.
-    A vertex far from ``cutoff`` gets a rougher price.
+    A vertex far from ``cutoff`` gets a rougher price. Along a narrow axis, transport answers only for the
+    slope ``carried``, and the box for the rest.
     """
     (pieces, n), count, p, norm = inputs.slopes.shape, len(inputs.weights), inputs.p, inputs.norm
     mixtures, values, costs, tilts, down, up = (
@@ -184,9 +188,10 @@ def vertex_bounds(
                 for i in range(0 if inputs.clips else count):
                     held[k, i] = 0.0
                     for j in range(n):
-                        tilt[j] = 0.0 if inputs.is_narrow[j] else tilts[k, j, i]
+                        tilt[j] = carried[k, j, i] if inputs.is_narrow[j] else tilts[k, j, i]
                         if inputs.is_narrow[j]:
-                            held[k, i] += max(tilts[k, j, i] * down[j, i], tilts[k, j, i] * up[j, i])
+                            rest = tilts[k, j, i] - tilt[j]
+                            held[k, i] += max(rest * down[j, i], rest * up[j, i])
                     sizes[k, i] = norm_of(tilt, n, dual_norm)
                     steepest = max(steepest, sizes[k, i])
             for k in range(pieces if p > 1 and steepest > 0 else 0):
