@@ -58,14 +58,3 @@ class Answer:
         cases = (above if self.proves_upper_bound else below).worst_cases
         timed_out = self.timed_out or other.timed_out
         return replace(above, lower_bound=below.lower_bound, worst_cases=cases, timed_out=timed_out)
-
-
-def outcome_scale(problem: Problem, ball: WassersteinBall) -> float:
-    """Return how far outcomes typically range: the samples' spread plus the radius that can be used."""
-    lower, upper = problem.support.outer_box()
-    reach = min(ball.radius, float(np.sum(upper - lower)))
-    deviations = ball.samples - ball.weights @ ball.samples
-    spread = float(np.sqrt(ball.weights @ np.square(deviations, out=deviations)).max())
-    size = float(np.abs(ball.samples[0]).max())
-    # Identical samples at radius 0 leave only rounding noise as their spread.
-    return spread + reach if spread + reach > 1e-12 * size else (size or 1.0)

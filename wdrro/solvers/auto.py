@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wdrro.model.arrays import Array, as_vector
-from wdrro.model.errors import InputError, NumericalError
+from wdrro.model.errors import InputError, NumericalError, UnboundedError
 from wdrro.model.scale import allowed_gap
 from wdrro.model.task import Answer, Task
 from wdrro.solvers.core.sample_bounds import sample_regret
@@ -16,7 +16,7 @@ from wdrro.solvers.core.scaling import NoHarmlessBox, solve_scaled
 from wdrro.solvers.exact import Effort, Hints, search_regret
 from wdrro.solvers.portfolio.nested import nested_regret as one_asset_regret
 
-_DEFAULT_EFFORT = Effort(narrow=5e10, wide=7e9, narrow_steps=2e4)
+_DEFAULT_EFFORT = Effort(narrow=5e10, wide=7e9, narrow_steps=8e4)
 
 
 def exact_regret(task: Task, *, progress: bool | None = None) -> Answer:
@@ -52,10 +52,10 @@ def auto_regret(
 
     try:
         answer = search_regret(task, effort, nested=False, progress=progress, hints=hints)
-    except (NumericalError, NoHarmlessBox) as error:
-        if isinstance(error, NoHarmlessBox) and task.problem.is_bilinear:
-            raise
+    except (NumericalError, NoHarmlessBox):
         answer = _sample_bounds(task).merged(relaxed())
+        if answer.upper_bound == np.inf:
+            raise
     if relaxed.cache_info().currsize or not (answer.timed_out or _is_closed(task, answer)):
         answer = answer.merged(relaxed())
     return replace(answer, timed_out=answer.timed_out or task.out_of_time())
@@ -118,7 +118,7 @@ def _relaxation(task: Task) -> Answer | None:
 
     try:
         return replace(relaxation(task.with_share_of_time(1 / 3)), method="relaxation", timed_out=False)
-    except (NumericalError, InputError):
+    except (NumericalError, InputError, UnboundedError):
         return None
 
 

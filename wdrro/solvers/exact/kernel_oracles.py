@@ -18,8 +18,8 @@ from wdrro.solvers.exact.kernels.arrays import Inputs, Responses, pieces_at
 from wdrro.solvers.exact.kernels.pricing import BEST_PRICE, LOWER, OVER, PRICE, SHARE, UNDER
 from wdrro.solvers.exact.oracle import Finding, Probe
 
-# Widths of the support along an axis, as shares of the radius.
-_NARROW, _NARROWEST = 3e-2, 1e-6
+# An axis is narrow if the support's width along it is below this share of the radius.
+_NARROW = 3e-2
 
 
 class Kernels:
@@ -38,9 +38,10 @@ class Kernels:
         self._kind = TwoPieceOracle if has_two_pieces else GeneralOracle
         self.units = units = np.full(problem.n_outcomes, radius)
         if not (has_two_pieces or clips):
-            # The narrowest axes are stretched, lest their slopes drown the others. That overcharges their moves,
-            # which keeps them in the ball, and the upper bounds charge nothing for them.
-            units[upper > lower] = np.minimum((upper - lower) / _NARROWEST, radius)[upper > lower]
+            # The narrowest axes are stretched, lest their slopes drown the others. That overcharges their
+            # moves a little, less in a larger norm, and the upper bounds charge nothing for them.
+            least = 1e-5 if norm < 2 else 1e-4
+            units[upper > lower] = np.minimum((upper - lower) / least, radius)[upper > lower]
         own, samples = partial(np.array, dtype=float, order="C"), ball.samples / units
         self.inputs = Inputs(
             own=np.empty((problem.n_pieces, len(ball.weights))),
@@ -189,7 +190,7 @@ class GeneralOracle(KernelOracle):
         return row, Finding(value, point, price)
 
     def _carried(self, point: Array, dual: Responses) -> Array:
-        """Return the slopes that transport pays for along narrow axes, and take a box's pushes off those axes.
+        """Return the slopes that transport pays for along narrow axes, and take a box's pushes off them.
 
         Such slopes are steep and change across a cell, which the box absorbs at less cost than the price.
         """

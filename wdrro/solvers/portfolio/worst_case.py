@@ -15,7 +15,7 @@ from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import NumericalError
 from wdrro.model.result import Distribution
-from wdrro.model.task import Answer, Task, outcome_scale
+from wdrro.model.task import Answer, Task
 from wdrro.problems.mean_cvar import MeanCVaR
 from wdrro.solvers.core.geometry import project
 from wdrro.solvers.core.linear import LinearProgram, NoOptimum
@@ -57,7 +57,7 @@ def _solve(problem: MeanCVaR, ball: WassersteinBall, decision: Array | None) -> 
     Returns are centered and measured in units of their spread, and masses in units of 1 / N.
     """
     count, assets = ball.samples.shape
-    unit, means = outcome_scale(problem, ball), ball.weights @ ball.samples
+    unit, means = _unit(ball), ball.weights @ ball.samples
     centered, tail_weight = (ball.samples - means) / unit, problem.tail_weight
     eye, column, row = sparse.eye_array(assets), np.ones((assets, 1)), np.ones((1, assets))
     wealth = (1 + means[:, None]) / unit
@@ -103,6 +103,15 @@ def _solve(problem: MeanCVaR, ball: WassersteinBall, decision: Array | None) -> 
     shares = vertex.point[:count] / np.where(ball.weights > 0, bounds[:count, 1], 1.0)
     falls = np.maximum(vertex.point[count + 1 + assets : rebates.start], 0.0).reshape(2, assets)
     return _Saddle(np.clip(shares, 0.0, 1.0), falls * unit / count, portfolio, float(multipliers[0]))
+
+
+def _unit(ball: WassersteinBall) -> float:
+    """Return how far returns typically range: the samples' spread plus the radius."""
+    deviations = ball.samples - ball.weights @ ball.samples
+    unit = float(np.sqrt(ball.weights @ np.square(deviations)).max()) + ball.radius
+    size = float(np.abs(ball.samples[0]).max())
+    # Identical samples at radius 0 leave only rounding noise as their spread.
+    return unit if unit > 1e-12 * size else (size or 1.0)
 
 
 def _least_loss(problem: MeanCVaR, asset_losses: Array) -> float:
