@@ -178,10 +178,10 @@ def _holdings(decision: Array) -> list[dict[str, Any]]:
 
 def _cells(config: Config) -> Iterator[Cell]:
     for radius in config.radii:
-        yield Cell(compare_policies, {"radius": radius}, cost=25)
+        yield Cell(compare_policies, {"radius": radius}, cost=16)
     for radius in _grid(config, config.n_relaxation_radii):
         if radius not in config.radii:
-            yield Cell(relax, {"radius": radius}, cost=5)
+            yield Cell(relax, {"radius": radius}, cost=8)
     for radius in sorted({min(config.radii), max(config.radii)}):
         yield Cell(relax_from_other_centers, {"radius": radius}, cost=4)
     for seed in config.seeds:

@@ -101,13 +101,13 @@ def _score(result: Result) -> dict[str, Any]:
 def _cells(config: Config) -> Iterator[Cell]:
     for seed in config.seeds:
         for radius in config.radii:
-            yield Cell(compare_policies, {"table": "policies", "seed": seed, "radius": radius}, cost=0.7)
-        yield Cell(perturb_order, {"seed": seed}, cost=0.6)
+            yield Cell(compare_policies, {"table": "policies", "seed": seed, "radius": radius}, cost=0.45)
+        yield Cell(perturb_order, {"seed": seed}, cost=0.4)
     for radius in config.large_radii:
         large = {"table": "large_sample", "seed": config.seeds[0], "radius": radius}
-        yield Cell(compare_policies, large, cost=4)
+        yield Cell(compare_policies, large, cost=2.5)
     for seed in range(config.n_trend_seeds):
-        yield Cell(follow_orders, {"seed": seed}, cost=0.3 * len(config.trend_radii))
+        yield Cell(follow_orders, {"seed": seed}, cost=0.16 * len(config.trend_radii))
 
 
 _SCORE = {
