@@ -8,7 +8,8 @@ n_datasets: 30
 radii: [0.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 100.0]
 timed_repeats: 3
 mixed_integer_repeats: 1
-time_cap: 1.5
+mixed_integer_radii: [0.0, 70.0, 100.0]  # quick ones; those from 10 to 60 are slow
+time_cap: 25.0
 solver: highs
 growth_radius: 10.0
 growth_time_cap: 100.0

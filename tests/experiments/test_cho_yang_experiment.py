@@ -1,7 +1,5 @@
 from dataclasses import replace
 
-import pytest
-
 from wdrro.experiments.cho_yang import time_mixed_integer
 from wdrro.experiments.runner.settings import plan
 from wdrro.plots.cho_yang import draw
@@ -18,8 +16,7 @@ def test_bounds_are_in_order_and_capped_runs_are_marked(smoke_results):
     assert any("stopped" in text.get_text() for text in figure.legends[0].get_texts())
 
 
-@pytest.mark.parametrize(("radius", "cap"), [(10, "growth_time_cap"), (20, "time_cap")])
-def test_each_cap_stops_its_own_runs(radius, cap):
-    (run,) = plan(["experiment=cho_yang", f"experiment.{cap}=0.05"])
-    (row,) = time_mixed_integer(run.config, 100, radius, 0)["times"]
-    assert row["capped"] and 0 < row["cpu_seconds"] < 5
+def test_a_run_stops_at_its_cap_in_cpu_seconds():
+    (run,) = plan(["experiment=cho_yang", "experiment.time_cap=0.05"])
+    (row,) = time_mixed_integer(run.config, 100, 20, 0)["times"]
+    assert row["capped"] and 0.05 <= row["cpu_seconds"] < 5

@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from wdrro.experiments.cpu_time import cpu_capped, cpu_timed, family_cpu_seconds
+from wdrro.experiments.cpu_time import cpu_capped, family_cpu_seconds
 
 BUSY = "import time\nwhile time.process_time() < 0.2: pass\nprint(flush=True); input()"
 
@@ -17,8 +17,8 @@ def test_a_childs_work_counts_once_whether_it_has_ended_or_not():
     ) as child:
         child.stdout.readline()
         alive = family_cpu_seconds() - start
-        _, ending = cpu_timed(partial(child.communicate, b"\n"), family_cpu_seconds)
-    assert alive >= 0.17 and abs(ending) < 0.15
+        child.communicate(b"\n")
+    assert alive >= 0.17 and family_cpu_seconds() - start == pytest.approx(alive, abs=0.15)
 
 
 def test_waiting_does_not_use_up_a_cap():

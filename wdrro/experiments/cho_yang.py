@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from wdrro.api import evaluate, solve
-from wdrro.experiments.cpu_time import cpu_capped, cpu_timed, family_cpu_seconds
+from wdrro.experiments.cpu_time import cpu_capped, cpu_timed
 from wdrro.experiments.samplers import normal_demand
 from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, unchecked, value
 from wdrro.model.ball import WassersteinBall
@@ -34,12 +34,13 @@ class Config:
     radii: list[float] = setting("Radii of the type-1 ball.", minimum=0)
     timed_repeats: int = setting("Data sets on which the methods without integers are timed.", minimum=1)
     mixed_integer_repeats: int = setting("Data sets on which the mixed-integer method is timed.", minimum=1)
-    time_cap: float = setting("Time limit of a mixed-integer run, in seconds.", above=0)
+    mixed_integer_radii: list[float] = setting(
+        "Radii at which it is timed, besides `growth_radius`.", minimum=0, allow_empty=True
+    )
+    time_cap: float = setting("CPU seconds after which a mixed-integer run stops.", above=0)
     solver: str = setting("The mixed-integer solver.", choices=("highs", "gurobi"))
     growth_radius: float = setting("Radius at which the sample size is varied.", above=0)
-    growth_time_cap: float = setting(
-        "At that radius, runs stop after this many CPU seconds instead.", above=0
-    )
+    growth_time_cap: float = setting("Replaces `time_cap` at that radius, to see how long runs get.", above=0)
     growth_sizes: list[int] = setting("Sample sizes timed besides `n_samples`.", minimum=1, allow_empty=True)
     convex_sizes: list[int] = setting(
         "Further sizes, without the mixed-integer method.", minimum=1, allow_empty=True
@@ -75,13 +76,9 @@ def time_mixed_integer(config: Config, n_samples: int, radius: float, seed: int)
     options = _POLICIES["Cho-Yang"] | {"subproblem": "mixed_integer", "solver": config.solver}
     warm_up = partial(solve, *_instance(config, 1, seed, config.growth_radius), **options)
     run = partial(solve, *_instance(config, n_samples, seed, radius), **options)
-    if radius == config.growth_radius:
-        found, cpu, seconds = cpu_capped(run, config.growth_time_cap, warm_up)
-        capped, bound = found is None, float("inf") if found is None else found.upper_bound
-    else:
-        warm_up()
-        limited, cpu = cpu_timed(partial(run, time_limit=config.time_cap), family_cpu_seconds)
-        seconds, capped, bound = limited.seconds, limited.seconds >= config.time_cap, limited.upper_bound
+    cap = config.growth_time_cap if radius == config.growth_radius else config.time_cap
+    found, cpu, seconds = cpu_capped(run, cap, warm_up)
+    capped, bound = found is None, float("inf") if found is None else found.upper_bound
     row = {"n_samples": n_samples, "radius": radius, "method": _MIXED_INTEGER, "seed": seed, "capped": capped}
     return {"times": [row | {"seconds": seconds, "cpu_seconds": cpu, "bound": bound}]}
 
@@ -96,14 +93,15 @@ def _instance(config: Config, n_samples: int, seed: int, radius: float) -> tuple
 def _cells(config: Config) -> Iterator[Cell]:
     for seed in range(config.n_datasets):
         yield Cell(compare_policies, {"seed": seed}, cost=0.07 * len(config.radii))
-    runs = [(config.n_samples, radius) for radius in config.radii]
+    runs = [(config.n_samples, radius) for radius in config.mixed_integer_radii]
     runs += [(size, config.growth_radius) for size in (config.n_samples, *config.growth_sizes)]
-    for size, radius in dict.fromkeys(runs + [(size, config.growth_radius) for size in config.convex_sizes]):
+    convex_runs = [(config.n_samples, radius) for radius in config.radii]
+    convex_runs += [(size, config.growth_radius) for size in config.convex_sizes]
+    for size, radius in dict.fromkeys(convex_runs + runs):
         instance = {"n_samples": size, "radius": radius}
-        yield Cell(time_convex_methods, instance, cost=config.timed_repeats * size / 3000)
+        yield Cell(time_convex_methods, instance, cost=config.timed_repeats * size / 2500)
         if (size, radius) in runs:
-            long_run = 3 + min(config.growth_time_cap, size**2 / 900)
-            cost = long_run if radius == config.growth_radius else config.time_cap
+            cost = 2 + (min(config.growth_time_cap, size**2 / 900) if radius == config.growth_radius else 2)
             for seed in range(config.mixed_integer_repeats):
                 yield Cell(time_mixed_integer, instance | {"seed": seed}, cost=cost)
 
@@ -123,7 +121,7 @@ _TIME_COLUMNS = {
     "seed": key("Seed of the data set."),
     "seconds": unchecked("Wall time to the policy, model building included."),
     "capped": unchecked("Whether the run stopped at its cap, so that it would have needed longer."),
-    "bound": unchecked("The upper bound on the regret when the run ended; infinite at `growth_time_cap`."),
+    "bound": unchecked("The upper bound on the regret when the run ended; infinite if it was stopped."),
     "cpu_seconds": unchecked("CPU time to the policy, which the figures and the verdicts use."),
 }
 
@@ -133,8 +131,9 @@ EXPERIMENT = Experiment(
     smoke={
         "n_samples": 6,
         "n_datasets": 2,
-        "radii": [0, 10, 100],
+        "radii": [10, 100],
         "timed_repeats": 1,
+        "mixed_integer_radii": [],
         "time_cap": 0.5,
         "growth_time_cap": 0.5,
         "growth_sizes": [],

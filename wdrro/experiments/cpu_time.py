@@ -27,12 +27,10 @@ def family_cpu_seconds() -> float:
     return seconds
 
 
-def cpu_timed(
-    function: Callable[[], Value], clock: Callable[[], float] = time.process_time
-) -> tuple[Value, float]:
-    """Return ``function()`` and its CPU seconds. If it may use a child, pass ``family_cpu_seconds``."""
-    start = clock()
-    return function(), clock() - start
+def cpu_timed(function: Callable[[], Value]) -> tuple[Value, float]:
+    """Return ``function()``, which must start no process, and its CPU seconds."""
+    start = time.process_time()
+    return function(), time.process_time() - start
 
 
 def cpu_capped(

@@ -67,13 +67,11 @@ def _times(table: pd.DataFrame, across: str) -> Figure:
     figure, (axes,) = panels(width=5.0, height=3.8)
     for method, (policy, overrides) in _METHODS.items():
         groups = table[table.method == method].groupby(across).seconds
-        # A capped run has no time to plot, so the curve breaks there.
-        means = groups.mean().mask(
-            groups.mean().index.isin(table[table.capped & (table.method == method)][across])
-        )
-        plot_policy(
-            axes, policy, means.index, means, band=(groups.min(), groups.max()), markevery=1, **overrides
-        )
+        # The curve breaks where a run was stopped or not made.
+        finished = ~table[table.method == method].groupby(across).capped.any()
+        means = groups.mean()[finished].reindex(sorted(table[across].unique()))
+        band = (groups.min().reindex(means.index), groups.max().reindex(means.index))
+        plot_policy(axes, policy, means.index, means, band=band, markevery=1, **overrides)
     _mark_capped(axes, table, across)
     axes.set(yscale="log")
     shared_legend(figure, columns=2)

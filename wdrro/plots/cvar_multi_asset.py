@@ -70,7 +70,7 @@ def _regrets(table: pd.DataFrame) -> Figure:
     axes.set_ylim(bottom=-0.03 * axes.get_ylim()[1])
     axes.grid(False, axis="x")
     axes.set_xticks(range(len(radii)), [f"{radius:g}" for radius in radii])
-    axes.set(xlabel=RADIUS_LABEL, ylabel="Regret above the optimum's lower bound (%)")
+    axes.set(xlabel=RADIUS_LABEL, ylabel="Regret, % above the optimum's\nlower bound")
     axes.set_title("Each bar runs from a lower to an upper bound on the policy's regret")
     shared_legend(figure, columns=4)
     return figure

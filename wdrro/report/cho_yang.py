@@ -63,14 +63,14 @@ def sections(results: Results) -> list[Section]:
         "The paper does not call Cho and Yang's method mixed-integer: it says that their relaxation is "
         "NP-hard, and names no model or solver. We solve its subproblem in two ways with the same optimum: "
         f"by our own mixed-integer model in `{config['solver']}`, and by a search that works in one "
-        f"dimension only. Times are in {unit}, and depend on the machine. The mixed-integer runs at radius "
+        f"dimension only. Times are in {unit}, and depend on the machine. The mixed-integer model at radius "
         f"{config['growth_radius']:g}, chosen as a hard one, may take {config['growth_time_cap']:g} s "
-        f"(`growth_time_cap`); the others stop after {config['time_cap']:g} s (`time_cap`)."
+        f"(`growth_time_cap`); it is timed at few others (`mixed_integer_radii`)."
     )
     seconds = at_size.groupby("method").seconds.mean()
     finding = (
         "On the newsvendor, Cho and Yang's relaxation needs no integers: our search takes "
-        f"{seconds[SURROGATE]:.2g} {unit}, beside {seconds[RELAXATION]:.2g} s for the paper's relaxation."
+        f"{seconds[SURROGATE]:.2g} {unit}, and the paper's relaxation {seconds[RELAXATION]:.2g}."
     )
     return [
         Section(

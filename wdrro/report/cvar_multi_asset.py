@@ -50,7 +50,7 @@ def sections(results: Results) -> list[Section]:
         f"{centers} The paper has no ground truth here. Each bar runs from the largest regret under any "
         "worst case found at that radius to the smallest valid upper bound. The best decision found is that "
         f"of the default `solve`. At radius {radius:g}, {moved:.1%} of its wealth is away from equal weights "
-        "and no cash, the limit that the paper states and that no finite radius can test."
+        "and no cash, which is the limit that the paper states."
     )
     figures = ["figure_12_ten_assets", "extra_ten_assets_regret", "extra_ten_assets_weights"]
     return [Section("Figure 12: ten risky assets", figures, claims, text, [_comparison(regrets)])]
