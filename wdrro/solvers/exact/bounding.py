@@ -47,7 +47,9 @@ def evaluate(
         if min(search.upper_bound, ceiling, known) <= search.incumbent.value + gap:
             break
         search.step(0.25 * gap, search.incumbent.value + gap)
-        progress.report(search.incumbent.value, min(search.upper_bound, ceiling, known))
+        upper = min(search.upper_bound, ceiling, known)
+        budget.review((upper - search.incumbent.value) / gap)
+        progress.report(search.incumbent.value, upper)
         # After the deadline it is too late to build a finding's distribution.
         is_due = budget.used() > _LAST_STEP or search.incumbent.value > 1.02 * best.value
         if search.incumbent is not best and is_due:
@@ -128,6 +130,7 @@ def _search(
                 search.note(Finding(probe.value, probe.benchmark, probe.price))
             continue
         search.step(0.25 * gap, lower + gap)
+        budget.review((min(search.upper_bound, known) - lower) / gap)
         progress.report(lower, min(search.upper_bound, known))
     bound = min(search.upper_bound, ceiling)
     if min(bound, known) > lower + gap:

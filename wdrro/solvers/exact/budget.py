@@ -17,12 +17,12 @@ Value = TypeVar("Value")
 
 
 class Budget:
-    """``work`` is in the units of ``Oracle.work``."""
+    """``work`` is in the units of ``Oracle.work``. So is ``patience``, within which a gap ought to close."""
 
-    def __init__(self, task: Task, work: float, threads: int) -> None:
+    def __init__(self, task: Task, work: float, threads: int, patience: float = np.inf) -> None:
         self.spent, self._is_cut_short = 0.0, False
         self._task, self._work, self._start = task, work, clock.now()
-        self._threads = threads
+        self._threads, self._patience = threads, patience
         self._pool: ThreadPoolExecutor | None = None
 
     def used(self) -> float:
@@ -30,6 +30,12 @@ class Budget:
         if self._task.out_of_time():
             return 1.0
         return max(self.spent / self._work, (clock.now() - self._start) / (self._task.deadline - self._start))
+
+    def review(self, gaps: float) -> None:
+        """Give up if the gap, in multiples of the allowed one, is too wide to close within the patience."""
+        share = self.spent / self._patience
+        if share > 1 or (share > 0.05 and gaps * share > 30):
+            self._work = min(self._work, self.spent)
 
     def is_short_of_time(self) -> bool:
         return (

@@ -28,7 +28,7 @@ class Hints(NamedTuple):
 class Effort(NamedTuple):
     """The work that a narrow and a wide search may do. A unit takes about a nanosecond.
 
-    A narrow search also stops after about ``narrow_steps``, since one that has not closed by then is stuck.
+    A narrow search also stops once it is clear that it will not close in about ``narrow_steps``.
     """
 
     narrow: float = np.inf
@@ -63,9 +63,11 @@ def search_regret(
             lower = 0.0 if task.decision is None else setting.sample_cut(decision)
             return setting.answer(decision, lower, setting.lipschitz_bound(decision), [setting.sample_cut])
         starts, known = hints() if hints and setting.is_wide else Hints()
-        step = setting.oracle(setting.erm).work(2**setting.region.dimension if not setting.is_wide else 0)
-        work = effort.wide if setting.is_wide else min(effort.narrow, effort.narrow_steps * step)
-        budget, known = Budget(scaling.task, work, setting.threads), known / scaling.loss_unit
+        work, patience, known = effort.wide, np.inf, known / scaling.loss_unit
+        if not setting.is_wide:
+            step = setting.oracle(setting.erm).work(2**setting.region.dimension)
+            work, patience = effort.narrow, effort.narrow_steps * step
+        budget = Budget(scaling.task, work, setting.threads, patience)
         with closing(budget), Progress(scaling.loss_unit, progress) as line:
             if decision is not None:
                 answer = bounding.evaluate(setting, decision, budget, line, known)
