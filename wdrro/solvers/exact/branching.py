@@ -25,9 +25,9 @@ _LEAN = 0.95
 # A bound may be rough by this share of its cell's excess.
 _ROUGHNESS = 0.06
 # A cell with more vertices than this is too costly to split.
-_MAX_VERTICES = 10_000
+_MAX_VERTICES = 40_000
 _MAX_BYTES, _BOX_BYTES = 6e8, 1000
-_MAX_BATCH = 16
+_MAX_BATCH, _BATCH_BYTES = 16, 1e7
 _KEPT_FINDINGS = 200
 
 
@@ -93,7 +93,9 @@ class BranchAndBound:
         accuracy = max(accuracy, self._oracle.resolution * max(abs(self.incumbent.value), 1.0))
         is_heavy = self._work(self._open[0][2]) >= WORTH_A_THREAD and not self._oracle.bounds_are_final
         count = min(_MAX_BATCH, 1 + len(self._open) // 4) if is_heavy else 1
-        batch = [heapq.heappop(self._open)[2] for _ in range(count)]
+        batch: list[_Node] = []
+        while len(batch) < count and sum(map(_size, batch)) < _BATCH_BYTES:
+            batch.append(heapq.heappop(self._open)[2])
         self._bytes -= sum(map(_size, batch))
         advance = partial(self._advance, accuracy, max(target, self._settled), self.incumbent.value)
         for nodes, settled, finding, work in self._budget.map(advance, batch, is_heavy=is_heavy):
