@@ -35,7 +35,9 @@ def _complete(app, page, source):
         source[0] += "\n```{toctree}\n:hidden:\n" + "\n".join(dict.fromkeys(pages)) + "\n```\n"
     if page == "docs/api":
         for title, module in _DOCUMENTED.items():
-            names = sorted(module.__all__, key=lambda name: (name.endswith("Error"), not name.islower(), name))
+            names = sorted(
+                module.__all__, key=lambda name: (name.endswith("Error"), not name.islower(), name)
+            )
             directives = "\n".join(_directive(module, name) for name in names)
             source[0] += f"\n## {title}\n\n```{{eval-rst}}\n{directives}```\n"
 

@@ -69,6 +69,11 @@ def test_the_readme_shows_what_the_newsvendor_command_prints(capsys):
         assert main(["newsvendor", *arguments]) == 0
 
 
+def test_the_readme_repeats_the_reports_tally():
+    (tally,) = re.findall(r"^Of \d+ claims tested: .*\.$", text("docs/reproduction.md"), re.MULTILINE)
+    assert tally in text("README.md")
+
+
 def test_the_readmes_portfolio_command_reads_a_workbook_of_prices(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     prices = 100 * np.cumprod(1 + np.random.default_rng(0).normal(0.02, 0.03, (25, 2)), axis=0)

@@ -18,7 +18,7 @@ from wdrro.experiments.benchmark.config import Config
 from wdrro.experiments.benchmark.curves import Curve
 from wdrro.experiments.benchmark.matches import Match, release, solvers
 from wdrro.experiments.benchmark.measure import measure
-from wdrro.experiments.benchmark.sides import Limits, Side
+from wdrro.experiments.benchmark.sides import Contender, Limits
 from wdrro.experiments.benchmark.targets import Target, verdict_line
 from wdrro.experiments.runner.settings import plan
 from wdrro.experiments.store import Results, load_results
@@ -133,14 +133,14 @@ def test_the_manual_shows_the_stored_results(tmp_path):
 
 def test_rows_share_a_side_with_a_key(monkeypatch):
     calls = []
-    shared = Side(lambda: calls.append(1) or np.zeros(1), key=object())
-    first = row_of(monkeypatch, Side(partial(np.ones, 2)), shared)
-    count, second = len(calls), row_of(monkeypatch, Side(partial(np.ones, 3)), shared)
+    shared = Contender(lambda: calls.append(1) or np.zeros(1), key=object())
+    first = row_of(monkeypatch, Contender(partial(np.ones, 2)), shared)
+    count, second = len(calls), row_of(monkeypatch, Contender(partial(np.ones, 3)), shared)
     assert (len(calls), second["baseline_seconds"]) == (count, first["baseline_seconds"])
 
 
 def test_a_failed_solve_costs_only_its_row(monkeypatch):
-    row = row_of(monkeypatch, Side(partial(wdrro.solve, None, None)), None)
+    row = row_of(monkeypatch, Contender(partial(wdrro.solve, None, None)), None)
     assert (row["verdict"], row["note"].split(":")[0]) == ("failed", "InputError")
 
 
@@ -152,8 +152,8 @@ def test_a_baseline_at_its_time_limit_is_marked_capped():
 
 def test_a_baseline_that_overruns_is_stopped(monkeypatch):
     monkeypatch.setattr(sides, "_GRACE_SECONDS", 0.0)
-    theirs = Side(partial(time.sleep, 3600), worker=Worker(), time_limit=0.01)
-    row = row_of(monkeypatch, Side(partial(np.ones, 2)), theirs, Target(speedup=1))
+    theirs = Contender(partial(time.sleep, 3600), worker=Worker(), time_limit=0.01)
+    row = row_of(monkeypatch, Contender(partial(np.ones, 2)), theirs, Target(speedup=1))
     assert (row["verdict"], row["capped"]) == ("undecided", True)
 
 

@@ -16,7 +16,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, OverrideParseException
 from omegaconf import OmegaConf
 
-from wdrro.experiments.runner.composition import Loader, Source, compose_jobs
+from wdrro.experiments.runner.composition import ConfigLocation, Loader, compose_jobs
 from wdrro.experiments.runner.threads import environment
 from wdrro.model.errors import InputError, WdrroError
 
@@ -83,7 +83,7 @@ def command_line(arguments: argparse.Namespace) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def explaining_errors(source: Source | None = None, overrides: Sequence[str] = ()) -> Iterator[None]:
+def explaining_errors(source: ConfigLocation | None = None, overrides: Sequence[str] = ()) -> Iterator[None]:
     """Turn an error of Hydra or of a launcher into one line, unless ``HYDRA_FULL_ERROR=1`` asks for more."""
     try:
         yield
@@ -100,7 +100,7 @@ def explaining_errors(source: Source | None = None, overrides: Sequence[str] = (
         raise InputError(_explain(error, source, overrides)) from None
 
 
-def _explain(error: BaseException, source: Source | None, overrides: Sequence[str]) -> str:
+def _explain(error: BaseException, source: ConfigLocation | None, overrides: Sequence[str]) -> str:
     if missing := re.search(r"Could not find '(.*)/(.*)'\s+Available options.*:((\n\t.*)+)", str(error)):
         group, option, options = missing[1], missing[2], ", ".join(missing[3].split())
         hint = "; the extra 'launchers' adds Joblib and Submitit" if group == "hydra/launcher" else ""

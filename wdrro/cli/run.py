@@ -13,7 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 from wdrro.cli.exits import DONE, FAILED, exit_code
 from wdrro.cli.hydra_glue import Unfinished, command_line, explaining_errors, hydra_session, parse
 from wdrro.experiments.runner.catalog import ALL, experiments_in_all
-from wdrro.experiments.runner.composition import VERSION_BASE, Source, compose_jobs, find_source
+from wdrro.experiments.runner.composition import VERSION_BASE, ConfigLocation, compose_jobs, find_source
 from wdrro.experiments.runner.threads import ONE_THREAD, environment
 from wdrro.model.errors import InputError
 
@@ -78,7 +78,7 @@ def _run(arguments: argparse.Namespace) -> int:
     return DONE
 
 
-def _check_and_launch(source: Source, arguments: argparse.Namespace) -> None:
+def _check_and_launch(source: ConfigLocation, arguments: argparse.Namespace) -> None:
     """Check every job before Hydra writes or starts anything."""
     from wdrro.experiments.runner.settings import crowded_experiments, preview, runs_here
 
@@ -94,7 +94,7 @@ def _check_and_launch(source: Source, arguments: argparse.Namespace) -> None:
     _call_hydra(JobFunction(len(jobs), crowded_experiments(runs)), source, arguments)
 
 
-def _show(jobs: Sequence[DictConfig], source: Source, arguments: argparse.Namespace) -> None:
+def _show(jobs: Sequence[DictConfig], source: ConfigLocation, arguments: argparse.Namespace) -> None:
     """Hydra's ``--cfg`` shows one job; show each job of a sweep, and each experiment of ``all``."""
     shown = []
     for job in jobs:
@@ -110,7 +110,7 @@ def _show(jobs: Sequence[DictConfig], source: Source, arguments: argparse.Namesp
         _call_hydra(JobFunction(), source, one_job)
 
 
-def _call_hydra(function: JobFunction, source: Source, arguments: argparse.Namespace) -> None:
+def _call_hydra(function: JobFunction, source: ConfigLocation, arguments: argparse.Namespace) -> None:
     with command_line(argparse.Namespace(**vars(arguments) | vars(source))):
         hydra.main(version_base=VERSION_BASE)(function)()
     function.finish()

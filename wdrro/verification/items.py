@@ -50,7 +50,7 @@ def check(problem: Problem, ball: WassersteinBall, result: Result) -> None:
         if fault := _fault(problem, ball, result.criterion, case):
             raise VerificationError(f"worst case {number} {fault}")
 
-    cuts = [_Cut(problem, case) for case in result.worst_cases]
+    cuts = [_ItemsCut(problem, case) for case in result.worst_cases]
     combines = _combines(problem, ball, result)
     groups: list[_Parts] = [_largest(cuts)] if combines else [cut.parts for cut in cuts]
     floor = 0.0 if result.criterion == "regret" else -np.inf
@@ -116,7 +116,7 @@ def _fault(
 
 
 @dataclass(frozen=True)
-class _Cut:
+class _ItemsCut:
     problem: MultiItemNewsvendor
     case: Distribution
 
@@ -149,7 +149,7 @@ def _combines(problem: MultiItemNewsvendor, ball: WassersteinBall, result: Resul
     return not benchmarks or bool(problem.usage @ np.max(benchmarks, axis=0) <= problem.budget * (1 + 1e-12))
 
 
-def _largest(cuts: list[_Cut]) -> _Parts:
+def _largest(cuts: list[_ItemsCut]) -> _Parts:
     def parts(order: Array) -> tuple[Array, Array]:
         values, slopes = np.array([cut.parts(order) for cut in cuts]).transpose(1, 0, 2)
         return values.max(axis=0), np.take_along_axis(slopes, values.argmax(axis=0)[None], axis=0)[0]
@@ -157,7 +157,7 @@ def _largest(cuts: list[_Cut]) -> _Parts:
     return parts
 
 
-def _mixture_bound(problem: MultiItemNewsvendor, cuts: list[_Cut]) -> float:
+def _mixture_bound(problem: MultiItemNewsvendor, cuts: list[_ItemsCut]) -> float:
     """Return a bound on the least mean of the cuts, weighted by their shares. Any shares give a true one.
 
     At a price for the budget, each item's best order is a quantile of its pooled atoms.

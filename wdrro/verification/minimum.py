@@ -39,7 +39,12 @@ def check_minimum(problem: Problem, result: Result, cuts: list[CheckedCut], allo
             rows.append(np.append(normal * units / size, 0.0))
             limits.append(max(room, 0.0) / size)
 
+    def add_tangent_plane(ball: NormBall, direction: Array) -> None:
+        if size := row_norms(direction, conjugate(ball.norm)):
+            add_wall(direction / size, ball.radius - float(direction @ (decision - ball.center)) / size)
+
     if isinstance(region, NormBall):
+        add_tangent_plane(region, _ball_normal(decision - region.center, region.norm))
         for axis, identity in enumerate(np.eye(count)):
             add_wall(identity, highest[axis] - decision[axis])
             add_wall(-identity, decision[axis] - lowest[axis])
@@ -52,8 +57,7 @@ def check_minimum(problem: Problem, result: Result, cuts: list[CheckedCut], allo
         if isinstance(region, NormBall):
             offset = decision - region.center + step
             if (length := float(row_norms(offset, region.norm))) > region.radius:
-                normal = _ball_normal(offset / length, region.norm)
-                add_wall(normal, region.radius - float(normal @ (decision - region.center)))
+                add_tangent_plane(region, _ball_normal(offset, region.norm))
                 step = step - offset * (1 - region.radius / length)
         tangents = [cut.tangent(step) for cut in cuts]
         if (largest := max(value for value, _ in tangents)) < target:
@@ -79,12 +83,14 @@ def check_minimum(problem: Problem, result: Result, cuts: list[CheckedCut], allo
             if pressure <= 1e-12 or box >= 1e8:
                 return
             box *= 10
+        if isinstance(region, NormBall):  # The plane that faces the tangents' blend saves most rounds.
+            table = np.array(rows)
+            add_tangent_plane(region, (program.ineqlin.marginals * -table[:, -1]) @ table[:, :-1] / units)
         step = program.x[:-1] * units
     raise VerificationError(f"the lower bound could not be confirmed in {_MAX_ROUNDS} rounds")
 
 
 def _ball_normal(point: Array, norm: float) -> Array:
-    """Return a normal of dual norm 1 to the unit ball at a ``point`` on its boundary."""
-    sizes = np.abs(point) == np.abs(point).max() if np.isinf(norm) else np.abs(point) ** (norm - 1)
-    normal = np.sign(point) * sizes
-    return normal / row_norms(normal, conjugate(norm))
+    """Return a normal to the ball around 0 that has ``point`` on its boundary."""
+    sizes = np.abs(point) / (np.abs(point).max() or 1.0)
+    return np.sign(point) * (sizes == 1 if np.isinf(norm) else sizes ** (norm - 1))

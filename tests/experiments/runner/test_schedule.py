@@ -5,7 +5,7 @@ import pytest
 
 from wdrro.experiments.runner import schedule
 from wdrro.experiments.runner.cells import Work
-from wdrro.experiments.runner.schedule import Progress, batches, start_order
+from wdrro.experiments.runner.schedule import ProgressBar, batches, start_order
 from wdrro.experiments.spec import Cell
 
 
@@ -47,7 +47,7 @@ def test_one_cell_that_compiles_starts_early_and_timed_cells_end_alone():
 def test_the_estimate_goes_by_cost_and_learns_the_pace(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(schedule.time, "monotonic", lambda: now[0])
-    progress = Progress({"long": 300, **dict.fromkeys(range(100), 1)})
+    progress = ProgressBar({"long": 300, **dict.fromkeys(range(100), 1)})
     assert progress.seconds_left() == pytest.approx(400)
     now[0] = 600.0
     progress.finish("long")

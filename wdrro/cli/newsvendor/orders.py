@@ -44,7 +44,7 @@ class WholeOrder:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class OrderSheet:
     """One group's orders by policy. ``budget_worth`` is what one more unit adds; None without a budget."""
 
     group: str | None
@@ -84,7 +84,7 @@ class Ordering:
             for label, each in groups.items()
         }
 
-    def sheets(self, wanted: Sequence[tuple[str | None, list[Group], Radii]], doing: str) -> list[Sheet]:
+    def sheets(self, wanted: Sequence[tuple[str | None, list[Group], Radii]], doing: str) -> list[OrderSheet]:
         """Return a sheet for each label, with its groups and radii."""
         with progress(doing, len(wanted) * len(CRITERIA) * len(self.items)) as bar:
             return [
@@ -92,17 +92,17 @@ class Ordering:
                 for label, groups, radii in wanted
             ]
 
-    def _sheet(self, label: str | None, samples: list[Array], radii: Radii, bar: Any) -> Sheet:
+    def _sheet(self, label: str | None, samples: list[Array], radii: Radii, bar: Any) -> OrderSheet:
         budget = self.arguments.budget
         erm_fits = budget is None or self._usage @ self._erm_orders(samples) <= budget * (1 + 1e-13)
         if erm_fits:
             own = {policy: self._own_order(samples, radii[policy], policy, bar) for policy in CRITERIA}
             if budget is None or all(slack_from <= budget for _, slack_from in own.values()):
                 orders = {policy: order for policy, (order, _) in own.items()}
-                return Sheet(label, orders, None if budget is None else 0.0)
+                return OrderSheet(label, orders, None if budget is None else 0.0)
             bar.total += len(CRITERIA) * len(self.items)
         orders = {policy: self._joint_order(samples, radii[policy], policy, bar) for policy in CRITERIA}
-        return Sheet(label, orders, 0.0 if erm_fits else self._budget_worth(samples), is_joint=True)
+        return OrderSheet(label, orders, 0.0 if erm_fits else self._budget_worth(samples), is_joint=True)
 
     def _ball(self, demand: Array, radius: float) -> wdrro.WassersteinBall:
         return wdrro.WassersteinBall(demand, radius, self.arguments.p)

@@ -7,7 +7,7 @@ from typing import Any
 
 from wdrro.cli.common import CRITERIA
 from wdrro.cli.console import decimals_for, fixed, listed, outward, print_csv, print_table
-from wdrro.cli.newsvendor.orders import Line, Sheet, WholeOrder
+from wdrro.cli.newsvendor.orders import Line, OrderSheet, WholeOrder
 
 _PROFITS = {
     "expected_profit": "expected profit",
@@ -17,7 +17,7 @@ _PROFITS = {
 _CLOSE = 0.01  # bounds on the least regret that are further apart get a notice
 
 
-def notices(sheets: list[Sheet]) -> Iterator[str]:
+def notices(sheets: list[OrderSheet]) -> Iterator[str]:
     """Name the orders that keep to the budget, but may not be their policy's best."""
     for policy in CRITERIA:
         if labels := [sheet.group for sheet in sheets if _is_open(policy, sheet.orders[policy])]:
@@ -30,17 +30,17 @@ def _is_open(policy: str, order: WholeOrder) -> bool:
     return not (order.proven or is_close)
 
 
-def print_rows(sheets: list[Sheet]) -> None:
+def print_rows(sheets: list[OrderSheet]) -> None:
     """Print one row of CSV for each group, item and policy."""
     print_csv([_csv_row(sheet, policy, line) for sheet in sheets for policy, line in _by_item(sheet)])
 
 
-def _by_item(sheet: Sheet) -> Iterator[tuple[str, Line]]:
+def _by_item(sheet: OrderSheet) -> Iterator[tuple[str, Line]]:
     for lines in zip(*(order.lines for order in sheet.orders.values()), strict=True):
         yield from zip(sheet.orders, lines, strict=True)
 
 
-def _csv_row(sheet: Sheet, policy: str, line: Line) -> dict[str, Any]:
+def _csv_row(sheet: OrderSheet, policy: str, line: Line) -> dict[str, Any]:
     whole = sheet.orders[policy]
     row = {"item": line.item, "policy": policy, "radius": line.radius, "order": line.order}
     row |= {name: getattr(line, name) for name in _PROFITS}
@@ -52,7 +52,7 @@ def _csv_row(sheet: Sheet, policy: str, line: Line) -> dict[str, Any]:
     return row if sheet.group is None else row | {"group": sheet.group}
 
 
-def print_sheets(sheets: list[Sheet], periods: int, arguments: Namespace, remarks: list[str]) -> None:
+def print_sheets(sheets: list[OrderSheet], periods: int, arguments: Namespace, remarks: list[str]) -> None:
     """Print the table. With a budget, each policy's items stand together above their total."""
     rows = [(sheet, *entry) for sheet in sheets for entry in _table_lines(sheet)]
     lines = [line for _, _, line, _ in rows]
@@ -91,7 +91,7 @@ def _regret(line: Line, joint: WholeOrder | None, decimals: int) -> str:
     return "" if line.regret is None else f"{line.regret:z.{decimals}f}"
 
 
-def _table_lines(sheet: Sheet) -> Iterator[tuple[str, Line, WholeOrder | None]]:
+def _table_lines(sheet: OrderSheet) -> Iterator[tuple[str, Line, WholeOrder | None]]:
     """Yield each line with its policy, and with the whole order if it is that order's total."""
     if sheet.budget_worth is None:
         yield from ((policy, line, None) for policy, line in _by_item(sheet))
@@ -106,7 +106,7 @@ def _table_lines(sheet: Sheet) -> Iterator[tuple[str, Line, WholeOrder | None]]:
         yield policy, Line(label, 0.0, **sums, regret=whole.regret_upper), whole
 
 
-def _on_the_budget(sheets: list[Sheet], arguments: Namespace) -> list[str]:
+def _on_the_budget(sheets: list[OrderSheet], arguments: Namespace) -> list[str]:
     budget = f"The budget of {arguments.budget:.12g}"
     if not any(sheet.is_joint for sheet in sheets):
         return [f"{budget} is slack: it changes no order, and one more unit of it is worth 0."]

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from wdrro.cli.common import CRITERIA, plot_range
 from wdrro.cli.figures import mark_radii, save
 from wdrro.cli.newsvendor.grouping import Groups
-from wdrro.cli.newsvendor.orders import Ordering, Radii, Sheet, WholeOrder
+from wdrro.cli.newsvendor.orders import Ordering, OrderSheet, Radii, WholeOrder
 from wdrro.groups import WEEKDAYS, Group
 from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError
@@ -39,7 +39,9 @@ def check_size(items: int, groups: int) -> None:
         raise InputError(f"--plot draws up to {MAX_GROUPS} groups, but --by makes {groups}")
 
 
-def draw(ordering: Ordering, groups: Groups, radii: dict[str | None, Radii], printed: list[Sheet]) -> None:
+def draw(
+    ordering: Ordering, groups: Groups, radii: dict[str | None, Radii], printed: list[OrderSheet]
+) -> None:
     """Draw the printed sheets side by side or, if there is only one, new ones from radius 0 on."""
     sheets, sweep = printed, None
     if len(printed) == 1:
@@ -68,7 +70,7 @@ def _sweep(groups: list[Group], used: Radii, *, has_budget: bool) -> tuple[_Swee
     return _Sweep(grid, used), [dict.fromkeys(used, row) for row in grid]
 
 
-def _figure(sheets: list[Sheet], sweep: _Sweep | None, integer: bool) -> Figure:
+def _figure(sheets: list[OrderSheet], sweep: _Sweep | None, integer: bool) -> Figure:
     """Return each item's order beside its regret or, under a budget, all orders and then their regret."""
     names = [line.item for line in sheets[0].orders["ERM"].lines]
     has_budget = sheets[0].budget_worth is not None
@@ -111,7 +113,7 @@ def _figure(sheets: list[Sheet], sweep: _Sweep | None, integer: bool) -> Figure:
     return figure
 
 
-def _across(panel: Axes, sheets: list[Sheet], sweep: _Sweep | None, item: int) -> Array:
+def _across(panel: Axes, sheets: list[OrderSheet], sweep: _Sweep | None, item: int) -> Array:
     """Label the horizontal axis of a panel on ``item``, and return each sheet's place on it."""
     if sweep is None:
         labels = [str(sheet.group) for sheet in sheets]

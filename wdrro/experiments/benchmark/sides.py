@@ -28,7 +28,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Side:
+class Contender:
     """A timed call. Sides with the same ``key`` do the same work, and are measured once.
 
     With a ``worker`` it is measured in that process, which is ended if a call overruns its ``time_limit``.

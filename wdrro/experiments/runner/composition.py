@@ -93,7 +93,7 @@ class Loader(ConfigLoaderImpl):
 
 
 @dataclass(frozen=True)
-class Source:
+class ConfigLocation:
     """Where the primary config is: Hydra's ``--config-name``, ``--config-path`` and ``--config-dir``."""
 
     config_name: str = "config"
@@ -109,7 +109,9 @@ class Source:
         return Loader(search_path)
 
 
-def find_source(name: str | None, path: str | None, folder: str | None, overrides: Sequence[str]) -> Source:
+def find_source(
+    name: str | None, path: str | None, folder: str | None, overrides: Sequence[str]
+) -> ConfigLocation:
     """Return the source that the three flags name.
 
     A file without a defaults list, such as a stored ``config.yaml``, is laid over ``configs/config.yaml``.
@@ -129,11 +131,11 @@ def find_source(name: str | None, path: str | None, folder: str | None, override
             if isinstance(values, dict) and "defaults" not in values:
                 stored_as = f"{file.stem}_over_defaults"
                 ConfigStore.instance().store(stored_as, _over_defaults(values, file, overrides))
-                return Source(stored_as, config_dir=folder)
+                return ConfigLocation(stored_as, config_dir=folder)
             if file.stem == "config" and not path:  # --config-dir comes after ours, which would hide it
-                return Source(name, str(file.parent))
+                return ConfigLocation(name, str(file.parent))
             break
-    return Source(name, path or str(CONFIG_DIR), folder)
+    return ConfigLocation(name, path or str(CONFIG_DIR), folder)
 
 
 def _over_defaults(values: dict[Any, Any], file: Path, overrides: Sequence[str]) -> dict[str, Any]:
@@ -185,7 +187,9 @@ def _records_folder(*, _root_: DictConfig) -> str:
     return "outputs"
 
 
-def compose_jobs(source: Source, overrides: Sequence[str], multirun: bool = False) -> list[DictConfig]:
+def compose_jobs(
+    source: ConfigLocation, overrides: Sequence[str], multirun: bool = False
+) -> list[DictConfig]:
     """Return the config of each job that Hydra will launch, and write nothing."""
     loader = source.loader()
     parent = loader.load_configuration(source.config_name, list(overrides), RunMode.MULTIRUN)

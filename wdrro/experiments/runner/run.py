@@ -15,7 +15,7 @@ from wdrro.experiments.runner.cells import Outcome, Work, assemble, failure
 from wdrro.experiments.runner.cluster import DaskPool
 from wdrro.experiments.runner.folders import reserve
 from wdrro.experiments.runner.local import LocalPool
-from wdrro.experiments.runner.schedule import Progress, batches
+from wdrro.experiments.runner.schedule import ProgressBar, batches
 from wdrro.experiments.runner.schema import LocalConfig, SlurmConfig
 from wdrro.experiments.runner.settings import ExperimentRun
 from wdrro.experiments.runner.threads import usable_cores
@@ -91,7 +91,7 @@ def _compute(
     workers = min(asked, len(works))
     seconds = {path: work.cell.cost / (1 if work.cell.timed else workers) for path, work in works.items()}
     pool = LocalPool(workers) if isinstance(run.executor, LocalConfig) else DaskPool(run.executor, workers)
-    with contextlib.closing(pool), contextlib.closing(Progress(seconds)) as progress:
+    with contextlib.closing(pool), contextlib.closing(ProgressBar(seconds)) as progress:
         for index, batch in enumerate(batches(works, ranks, workers)):
             if index:
                 before_timing()

@@ -47,7 +47,7 @@ def start_order(cells: Mapping[Key, tuple[float, float]], workers: int) -> list[
     return list(order)
 
 
-class Progress:
+class ProgressBar:
     """A bar over the cells to compute. ``seconds`` is each one's guessed share of the wall time."""
 
     def __init__(self, seconds: Mapping[Key, float]) -> None:

@@ -20,7 +20,7 @@ from wdrro.experiments.runner.catalog import (
     load_experiment,
     paper_settings,
 )
-from wdrro.experiments.runner.composition import RECORDS, Source, compose_jobs, experiment_name
+from wdrro.experiments.runner.composition import RECORDS, ConfigLocation, compose_jobs, experiment_name
 from wdrro.experiments.runner.schema import EXECUTORS, ExecutorConfig, RunConfig, build
 from wdrro.experiments.spec import Experiment
 from wdrro.model.errors import InputError
@@ -121,7 +121,7 @@ def crowded_experiments(runs: Sequence[ExperimentRun]) -> set[str]:
 
 def plan(overrides: Sequence[str]) -> list[ExperimentRun]:
     """Return the runs that the overrides of one job ask for."""
-    (job,) = compose_jobs(Source(), overrides)
+    (job,) = compose_jobs(ConfigLocation(), overrides)
     return preview(job)
 
 

@@ -42,7 +42,7 @@ class _Node(NamedTuple):
     shares: Array | None = None  # the vertices' weights at the peak of that blend
 
 
-class _Outcome(NamedTuple):
+class _Step(NamedTuple):
     """What takes a node's place, the bound of what cannot be searched further, and what that cost."""
 
     nodes: list[_Node]
@@ -111,10 +111,10 @@ class BranchAndBound:
         if self._bytes > _MAX_BYTES:
             self._make_room()
 
-    def _advance(self, accuracy: float, target: float, cutoff: float, node: _Node) -> _Outcome:
+    def _advance(self, accuracy: float, target: float, cutoff: float, node: _Node) -> _Step:
         region = self._region
         if not self._budget.has_time_for(self._work(node)):
-            return _Outcome([node])
+            return _Step([node])
         cell = node.cell if isinstance(node.cell, Polytope) else self._roots[node.root].within(*node.cell)
         count, plane = len(cell.vertices), None
         table = survey(cell.vertices, np.full(count, 1 / count) if node.shares is None else node.shares)
@@ -122,20 +122,20 @@ class BranchAndBound:
         if isinstance(region.decisions, NormBall):
             plane, point = region.separating_plane(table[PEAK]), region.pull_inside(point)
             if plane is not None and not len((cell := cell.below(*plane)).vertices):
-                return _Outcome([])
+                return _Step([])
         rough = max(accuracy, _ROUGHNESS * (node.bound - cutoff) if node.bound < np.inf else 0.0)
         try:
             row, finding = self._oracle.bound(cell.vertices, point, node.price, rough, cutoff)
         except (OutOfTime, NumericalError):
-            return _Outcome([], node.bound, work=work)
+            return _Step([], node.bound, work=work)
         if not np.isfinite(row.sum()):
-            return _Outcome([], node.bound, finding, work)
+            return _Step([], node.bound, finding, work)
 
         rows, cutoff = np.concatenate([cell.bounds, row[None]]), max(cutoff, finding.value)
         blend, row_weights, shares = best_blend(rows)
         bound = min(blend, node.bound)
         if bound <= max(target, cutoff + accuracy):
-            return _Outcome([], bound, finding, work)
+            return _Step([], bound, finding, work)
         if len(rows) > min(len(point) + 3, len(point) // 2 + 6):
             rows[row_weights.argmin()] = rows[-1]
             rows = rows[:-1]
@@ -144,14 +144,14 @@ class BranchAndBound:
             node.blend - cutoff
         )
         if dropped_enough and (plane is not None or not self._oracle.bounds_are_final):
-            return _Outcome(
+            return _Step(
                 [_Node(bound, cell, node.root, finding.price, blend, shares)], -np.inf, finding, work
             )
         nodes = []
         for part in [] if is_large else self._split(cell, shares):
             blend, _, shares = best_blend(part.bounds)
             nodes.append(_Node(min(blend, bound), part, node.root, finding.price, blend, shares))
-        return _Outcome(nodes, -np.inf if nodes else bound, finding, work)
+        return _Step(nodes, -np.inf if nodes else bound, finding, work)
 
     def _split(self, cell: Polytope, shares: Array) -> list[Polytope]:
         # The bound is loose along the axes over which its peak blends distant vertices.

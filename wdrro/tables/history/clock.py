@@ -14,7 +14,7 @@ from wdrro.tables.cells.numerals import as_text, parse_number, quoted
 from wdrro.tables.history.periods import absent_times, is_intraday
 from wdrro.tables.history.rows import Rows
 from wdrro.tables.layout import Layout
-from wdrro.tables.layout.columns import Column, is_unix_grid, names_of
+from wdrro.tables.layout.columns import TypedColumn, is_unix_grid, names_of
 
 _SAMPLE_TIMES = 50_000
 _SERIAL_EPOCH = 25_569  # a spreadsheet's number for 1 January 1970
@@ -27,7 +27,7 @@ class Clock:
     ``rivals`` are the times under other orders of day and month that fit as well.
     """
 
-    column: Column
+    column: TypedColumn
     times: Array
     dated: bool
     rivals: Sequence[Array] = ()
@@ -66,7 +66,7 @@ class Clock:
         )
 
 
-def read_clock(rows: Rows, taken: Sequence[Column]) -> Clock | None:
+def read_clock(rows: Rows, taken: Sequence[TypedColumn]) -> Clock | None:
     """Return the times from the first column of dates, or else from one that counts periods."""
     layout, options = rows.layout, rows.options
     if dated := [column for column in layout.of_kind("date") if column not in taken]:
@@ -94,7 +94,7 @@ def read_clock(rows: Rows, taken: Sequence[Column]) -> Clock | None:
     return None
 
 
-def _date_of_sale(rows: Rows, columns: list[Column]) -> Column:
+def _date_of_sale(rows: Rows, columns: list[TypedColumn]) -> TypedColumn:
     """Return the first column of dates that is not about paying or shipping, and name those that differ."""
     column = min(columns, key=lambda column: column.means(words.AFTER_SALE))
     if others := [other for other in columns if np.any(other.cells[:200] != column.cells[:200])]:
@@ -116,7 +116,7 @@ def _time_of_day(layout: Layout) -> Array | float:
     return 0.0
 
 
-def filled_down(rows: Rows, column: Column) -> Column:
+def filled_down(rows: Rows, column: TypedColumn) -> TypedColumn:
     """Return the column with each label repeated, if it is written only above a group of rows."""
     if column.cells[0] == "" or np.mean(column.cells[:_SAMPLE_TIMES] != "") > 0.7:
         return column

@@ -18,14 +18,14 @@ from wdrro.tables.history.roles import counted_periods, find_price, find_quantit
 from wdrro.tables.history.rows import SKIP_ADVICE, Rows
 from wdrro.tables.history.totals import is_sum_of_others, is_total
 from wdrro.tables.history.wide import blank_advice
-from wdrro.tables.layout.columns import Column, names_of
+from wdrro.tables.layout.columns import TypedColumn, names_of
 from wdrro.tables.options import check_size
 
 
 class LongTable:
     """Pivots the rows. ``names`` are the items, and ``items`` each row's position among them."""
 
-    def __init__(self, rows: Rows, clock: Clock | None, item: Column, group: Column | None) -> None:
+    def __init__(self, rows: Rows, clock: Clock | None, item: TypedColumn, group: TypedColumn | None) -> None:
         self.rows, self.options, self.item, self.group = rows, rows.options, item, group
         self.clock = clock if clock and clock.dated else None
         self.demand = self.options.kind == "demand"
@@ -63,7 +63,7 @@ class LongTable:
         self.rows.notices.append("found no dates, so each item's first row counts as the oldest period")
         return pd.Series(self.items).groupby(self.items).cumcount().to_numpy()
 
-    def choose_value(self, free: list[Column], chosen: list[Column]) -> Column | None:
+    def choose_value(self, free: list[TypedColumn], chosen: list[TypedColumn]) -> TypedColumn | None:
         """Return the column of the quantity or price, or None to count rows, and say what was assumed."""
         rows, item = self.rows, quoted(self.item.name)
         if rows.layout.stacked:
@@ -80,7 +80,7 @@ class LongTable:
         )
         try:
             if chosen:
-                value: Column | None = chosen[0]
+                value: TypedColumn | None = chosen[0]
             elif self.demand:
                 value = find_quantity(rows, candidates, self.items, self.times, self.is_log)
             else:
@@ -102,7 +102,7 @@ class LongTable:
             )
         return value
 
-    def panel(self, value: Column | None, wanted: list[str], source: str) -> Panel:
+    def panel(self, value: TypedColumn | None, wanted: list[str], source: str) -> Panel:
         """Return the ``wanted`` items, or all if there are none."""
         rows, options = self.rows, self.options
         present = rows.kept.copy()  # a sale of another item shows that the shop was open
@@ -160,7 +160,7 @@ class LongTable:
                         f"{quoted(states[0])}; delete what was void, and give a refund a negative quantity"
                     )
 
-    def _advice(self, value: Column | None, values: Array) -> tuple[str, str]:
+    def _advice(self, value: TypedColumn | None, values: Array) -> tuple[str, str]:
         if value is None or not (unread := np.isnan(values) & self.rows.kept).any():
             return SKIP_ADVICE, ""
         if self.demand and not self.options.missing and (blank := unread & value.each(is_blank)).any():

@@ -10,13 +10,13 @@ import numpy as np
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
 from wdrro.tables.cells import words
-from wdrro.tables.layout.columns import Column, names_of
+from wdrro.tables.layout.columns import TypedColumn, names_of
 
 _SAMPLE_ROWS = 400
 _MAX_FIELDS = 16
 
 
-def find_closes(columns: Sequence[Column], rows: IndexArray) -> dict[str, Column]:
+def find_closes(columns: Sequence[TypedColumn], rows: IndexArray) -> dict[str, TypedColumn]:
     """Return each ticker's adjusted close, else its close, or nothing if the columns are no quotes.
 
     ``rows`` run oldest first. The ticker is ``""`` where the header does not name it.
@@ -55,7 +55,7 @@ def split_field(name: str) -> tuple[str, str]:
     return "", ""
 
 
-def _groupings(columns: Sequence[Column]) -> Iterator[dict[str, list[Column]]]:
+def _groupings(columns: Sequence[TypedColumn]) -> Iterator[dict[str, list[TypedColumn]]]:
     """Yield ways to sort the columns by ticker."""
     mark = next((mark for mark in "_:/." if all(mark in column.name for column in columns)), " ")
     parts = [column.labels or column.name.split(mark) for column in columns]
@@ -72,7 +72,7 @@ def _groupings(columns: Sequence[Column]) -> Iterator[dict[str, list[Column]]]:
             yield groups
 
 
-def _close(group: list[Column], rows: IndexArray) -> Column | None:
+def _close(group: list[TypedColumn], rows: IndexArray) -> TypedColumn | None:
     fields = {column: split_field(column.name)[0] for column in group}
     named = {field: column for column, field in reversed(fields.items())}
     price = next((c for c in group if any(words.means(n, words.PRICE) for n in (c.name, *c.labels))), None)
@@ -105,7 +105,7 @@ def _close(group: list[Column], rows: IndexArray) -> Column | None:
     return close
 
 
-def _price_series(group: list[Column], values: Array) -> dict[Column, Array]:
+def _price_series(group: list[TypedColumn], values: Array) -> dict[TypedColumn, Array]:
     """Return the logarithm of the columns that could be prices, on the rows where all of them are known."""
     positive = [
         at for at, series in enumerate(values.T) if (series > 0).sum() >= 0.9 * np.isfinite(series).sum() > 0
@@ -118,7 +118,7 @@ def _price_series(group: list[Column], values: Array) -> dict[Column, Array]:
     )
 
 
-def _bar(series: dict[Column, Array], has_volume: bool) -> list[Column]:
+def _bar(series: dict[TypedColumn, Array], has_volume: bool) -> list[TypedColumn]:
     """Return the low, the high and the columns between them, or nothing.
 
     Assets at different levels also lie between each other. But their spread wanders, and is wide beside
@@ -148,7 +148,7 @@ def _bar(series: dict[Column, Array], has_volume: bool) -> list[Column]:
     return min(bars, key=lambda bar: bar[0], default=(0, []))[1]
 
 
-def _close_before_open(inner: list[Column], series: dict[Column, Array]) -> Column | None:
+def _close_before_open(inner: list[TypedColumn], series: dict[TypedColumn, Array]) -> TypedColumn | None:
     """Return the column whose value another one takes up on the next row, as the open does the close."""
     gaps = {(a, b): np.abs(series[a][:-1] - series[b][1:]).mean() for a, b in permutations(inner, 2)}
     close, opening = min(gaps, key=gaps.__getitem__, default=(None, None))

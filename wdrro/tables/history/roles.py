@@ -16,15 +16,15 @@ from wdrro.tables.cells.numerals import as_text
 from wdrro.tables.history.clock import Clock
 from wdrro.tables.history.quotes import find_closes, looks_like_volume
 from wdrro.tables.history.rows import Rows
-from wdrro.tables.layout.columns import Column, names_of
+from wdrro.tables.layout.columns import TypedColumn, names_of
 
 _SAMPLE_ROWS = 5000
 _WEEKDAYS = "|".join(f"{day[:3]}({day[3:]})?" for day in calendar.day_name)
 
 
 def find_item_column(
-    rows: Rows, clock: Clock | None, free: list[Column], chosen: list[Column]
-) -> Column | None:
+    rows: Rows, clock: Clock | None, free: list[TypedColumn], chosen: list[TypedColumn]
+) -> TypedColumn | None:
     """Return the column among ``free`` that names each row's item, or None if the table is wide."""
     height, demand = len(rows.numbers), rows.options.kind == "demand"
     slots = period_codes(rows, clock)
@@ -32,7 +32,7 @@ def find_item_column(
     is_log = demand and clock is not None and clock.is_irregular
     numeric = [column for column in (*free, *chosen) if column.kind == "number"]
 
-    def recurs(column: Column) -> bool:
+    def recurs(column: TypedColumn) -> bool:
         if column.kind == "text":
             return (0 if is_log else 1) < len(set(column.factors[1]) - {""}) < height
         codes = (
@@ -75,7 +75,7 @@ def find_item_column(
     return _finest(labels) if labels else None
 
 
-def _finest(columns: list[Column]) -> Column:
+def _finest(columns: list[TypedColumn]) -> TypedColumn:
     """Return the column from which the others follow, as a category does from a product."""
     for column in columns:
         if all(_determines(column.factors[0], other.factors[0]) for other in columns if other is not column):
@@ -83,7 +83,7 @@ def _finest(columns: list[Column]) -> Column:
     raise InputError(f"the items could be named by any of {names_of(columns)}; pass --item-column NAME")
 
 
-def _sample(rows: Rows, column: Column) -> Array:
+def _sample(rows: Rows, column: TypedColumn) -> Array:
     return column.glance(np.flatnonzero(rows.kept)[:_SAMPLE_ROWS])
 
 
@@ -98,14 +98,14 @@ def _determines(codes: IndexArray, values: Array | IndexArray) -> bool:
     return bool(np.allclose(table[codes], values, rtol=1e-9, atol=0, equal_nan=True))
 
 
-def _fill(slots: IndexArray, column: Column) -> float:
+def _fill(slots: IndexArray, column: TypedColumn) -> float:
     """Return the share of the pairs of period and value that have a row, or 0 if one has two."""
     codes, distinct = column.factors
     unique = len(pd.unique(slots * len(distinct) + codes)) == len(codes)
     return unique * len(codes) / (len(distinct) * len(pd.unique(slots)))
 
 
-def _names_things(column: Column) -> bool:
+def _names_things(column: TypedColumn) -> bool:
     """Tell a column of names from one of weekdays, months, answers or scattered remarks."""
     sample = column.cells[:_SAMPLE_ROWS]
     texts = [as_text(cell) for cell in set(sample)]
@@ -116,7 +116,7 @@ def _names_things(column: Column) -> bool:
     return not other and np.mean(sample == "") < 0.1 and len(texts) < _SAMPLE_ROWS / 4
 
 
-def _repeats_with_counter(column: Column, free: list[Column]) -> bool:
+def _repeats_with_counter(column: TypedColumn, free: list[TypedColumn]) -> bool:
     """Tell whether the column and an unnamed one of periods have a row for each pair, and it is no week."""
     counters = (other for other in free if other is not column and len(other.factors[1]) > 2)
     return len(column.factors[1]) not in (5, 6, 7, 12) and any(
@@ -124,13 +124,13 @@ def _repeats_with_counter(column: Column, free: list[Column]) -> bool:
     )
 
 
-def _is_hour(rows: Rows, column: Column, slots: IndexArray) -> bool:
+def _is_hour(rows: Rows, column: TypedColumn, slots: IndexArray) -> bool:
     values = _sample(rows, column)
     fits = _is_whole(values) and np.all((values >= 0) & (values <= 24)) and len(np.unique(values)) >= 6
     return bool(fits and (values.min() != 1 or values.max() == 24) and _fill(slots, column) > 0.9)
 
 
-def _is_code(rows: Rows, column: Column, slots: IndexArray, is_log: bool) -> bool:
+def _is_code(rows: Rows, column: TypedColumn, slots: IndexArray, is_log: bool) -> bool:
     """Tell whether a column of numbers names items: the same few recur."""
     values = _sample(rows, column)
     if column.means(words.TIME, words.HOUR, words.MONEY, words.QUANTITY) or not _is_whole(values):
@@ -193,8 +193,8 @@ def counted_periods(rows: Rows, slots: IndexArray) -> Array | None:
 
 
 def find_quantity(
-    rows: Rows, candidates: Sequence[Column], items: IndexArray, times: Array, is_log: bool
-) -> Column | None:
+    rows: Rows, candidates: Sequence[TypedColumn], items: IndexArray, times: Array, is_log: bool
+) -> TypedColumn | None:
     """Return the column that says how much was sold, or None if each row is one sale."""
     unnamed = [column for column in candidates if not column.means(*words.NO_QUANTITY)]
     left = [column for column in unnamed if column.means(words.QUANTITY)]
@@ -238,7 +238,7 @@ def _is_amount(values: Array, quantities: Array, items: IndexArray) -> bool:
     return _determines(items[sold], np.round(values[sold] / quantities[sold], 6))
 
 
-def find_price(rows: Rows, candidates: Sequence[Column], items: IndexArray, times: Array) -> Column:
+def find_price(rows: Rows, candidates: Sequence[TypedColumn], items: IndexArray, times: Array) -> TypedColumn:
     """Return the column of a long table that holds the price or the return."""
     if rows.options.kind != "prices" and len(named := [c for c in candidates if c.means(words.RETURN)]) == 1:
         return named[0]

@@ -27,7 +27,7 @@ from wdrro.tables.cells.numerals import (
 )
 from wdrro.tables.cells.words import as_argument, listed_rows, name_words, only_if
 from wdrro.tables.layout import Layout
-from wdrro.tables.layout.columns import Column, find_column, flag_value, names_of, split_names
+from wdrro.tables.layout.columns import TypedColumn, find_column, flag_value, names_of, split_names
 from wdrro.tables.options import ReadOptions
 
 _NINES = re.compile(r"\D*(99+([.,]9*0*)?|0[.,]9999)\D*")
@@ -47,7 +47,7 @@ class Rows:
         self.skipped = ~self.kept
         self.faults: list[tuple[Mask, Callable[[int], str]]] = []
         self.blanks_filled = 0
-        self.in_percent: list[Column] = []
+        self.in_percent: list[TypedColumn] = []
         advice = f"(a value with {layout.delimiter!r} in it needs quotation marks)"
         self.faults.append(
             (layout.overfull, lambda at: f"row {self.numbers[at]} has more cells than the header {advice}")
@@ -57,7 +57,7 @@ class Rows:
         """Return the rows' numbers for a message."""
         return listed_rows(np.unique(self.numbers[rows]).tolist())
 
-    def place(self, column: Column, index: int) -> str:
+    def place(self, column: TypedColumn, index: int) -> str:
         """Return where a cell is, for a message."""
         name = column.name if column.origins is None else column.origins[index]
         return f"row {self.numbers[index]}, column {quoted(name)}"
@@ -73,7 +73,7 @@ class Rows:
             if not self.kept.any():
                 raise InputError(f"no rows of data are left: {self.notices[-1]}")
 
-    def fault(self, column: Column, rows: Mask, complaint: str) -> None:
+    def fault(self, column: TypedColumn, rows: Mask, complaint: str) -> None:
         """Record that the column's cells in ``rows`` cannot be used."""
 
         def describe(index: int) -> str:
@@ -100,7 +100,7 @@ class Rows:
                 raise InputError(f"{first}{more}; {advice}")
             self.leave_out(bad, f"as bad; {first}{warning}")
 
-    def apply_flags(self, chosen: Sequence[Column]) -> list[Column]:
+    def apply_flags(self, chosen: Sequence[TypedColumn]) -> list[TypedColumn]:
         """Leave out the rows that ``--skip-if`` marks and return its columns, or point to closed days."""
         columns, name = self.layout.columns, self.options.skip_if
         flags = [find_column(columns, part) for part in split_names([name] if name else [], columns)]
@@ -126,7 +126,7 @@ class Rows:
                 f"column {names_of(self.in_percent)} has percent signs, so --percent did not divide it again"
             )
 
-    def labels(self, column: Column) -> tuple[IndexArray, list[str]]:
+    def labels(self, column: TypedColumn) -> tuple[IndexArray, list[str]]:
         """Return a code for each row and the text of each code. Case and spacing do not tell texts apart."""
         self.fault(column, column.each(lambda cell: cell == ""), "")
         codes, distinct = column.factors
@@ -136,7 +136,7 @@ class Rows:
         merged = [known.setdefault(key, (len(known), text))[0] for key, text in zip(keys, texts, strict=True)]
         return np.array(merged)[codes], [text for _, text in known.values()]
 
-    def values(self, column: Column) -> Array:
+    def values(self, column: TypedColumn) -> Array:
         """Return the column's numbers, percentages as fractions. A faulty cell is recorded and gives NaN."""
         codes, distinct = column.factors
         if UNCALCULATED in distinct and (rows := self.kept & (column.cells == UNCALCULATED)).any():
@@ -170,7 +170,7 @@ class Rows:
     def _file_decimal(self) -> str | None:
         return proven_decimal(chain.from_iterable(c.cells[:20_000] for c in self.layout.of_kind("number")))
 
-    def _assume_decimal(self, column: Column) -> str:
+    def _assume_decimal(self, column: TypedColumn) -> str:
         """Return the decimal mark of a file in which no cell proves it, if that is safe."""
         ambiguous = self.kept & column.each(is_ambiguous)
         if not ambiguous.any():
@@ -193,7 +193,7 @@ class Rows:
             )
         return "."
 
-    def _missing_codes(self, column: Column, numbers: Array) -> Mask:
+    def _missing_codes(self, column: TypedColumn, numbers: Array) -> Mask:
         """Mark the likes of -99.99, and of 9999 where no other value comes near, and a price of 0 or -1."""
         distinct, sizes = column.factors[1], np.abs(numbers)
         nines = _marked(
@@ -212,7 +212,7 @@ class Rows:
             is_code |= filler & ~np.any(numbers[~filler] < 0)
         return is_code & (self.options.kind is not None)
 
-    def _as_fractions(self, column: Column, values: Array) -> Array:
+    def _as_fractions(self, column: TypedColumn, values: Array) -> Array:
         distinct = column.factors[1]
         signed = any(map(is_percent, distinct))
         if signed:

@@ -18,7 +18,7 @@ from wdrro.tables.history.totals import labelled_totals
 from wdrro.tables.history.wide import choose_columns, read_wide
 from wdrro.tables.layout import Layout
 from wdrro.tables.layout.columns import (
-    Column,
+    TypedColumn,
     find_column,
     match_columns,
     names_of,
@@ -37,7 +37,7 @@ class Selection:
         self.found: dict[str, bool] = {}
         self.known: list[str] = []
 
-    def columns(self, layout: Layout) -> tuple[list[Column], list[str]]:
+    def columns(self, layout: Layout) -> tuple[list[TypedColumn], list[str]]:
         """Return the columns that were asked for, and the names that mean none of them."""
         columns = [] if layout.stacked else layout.columns
         matches = {name: match_columns(columns, name) for name in split_names(self.asked, layout.columns)}
@@ -101,7 +101,7 @@ def read_panel(
     return panel
 
 
-def _group_column(rows: Rows, clock: Clock | None, chosen: list[Column]) -> Column | None:
+def _group_column(rows: Rows, clock: Clock | None, chosen: list[TypedColumn]) -> TypedColumn | None:
     """Return the column of ``--by``. The weekday comes from the dates, if there are any."""
     name, columns = rows.options.by, rows.layout.columns
     if name is None or (rows.options.by_weekday and clock and clock.dated):
@@ -114,8 +114,8 @@ def _group_column(rows: Rows, clock: Clock | None, chosen: list[Column]) -> Colu
 
 
 def _item_column(
-    rows: Rows, clock: Clock | None, free: list[Column], chosen: list[Column]
-) -> tuple[Column | None, Clock | None]:
+    rows: Rows, clock: Clock | None, free: list[TypedColumn], chosen: list[TypedColumn]
+) -> tuple[TypedColumn | None, Clock | None]:
     """Return the column that names the items, and the clock, whose blanks a long table fills."""
     layout, name = rows.layout, rows.options.item_column
     if layout.stacked:

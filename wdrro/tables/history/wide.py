@@ -17,14 +17,14 @@ from wdrro.tables.history.periods import in_periods
 from wdrro.tables.history.quotes import find_closes
 from wdrro.tables.history.rows import SKIP_ADVICE, Rows
 from wdrro.tables.history.totals import ends_in_sum, is_sum_of_others, is_total
-from wdrro.tables.layout.columns import Column, names_of
+from wdrro.tables.layout.columns import TypedColumn, names_of
 
 _REASONS = {"text": "text", "counter": "dates or counts rows", "flag": "a flag", "empty": "empty"}
 
 
 def choose_columns(
-    rows: Rows, clock: Clock | None, free: list[Column], chosen: list[Column], stem: str
-) -> dict[str, Column]:
+    rows: Rows, clock: Clock | None, free: list[TypedColumn], chosen: list[TypedColumn], stem: str
+) -> dict[str, TypedColumn]:
     """Return the items by name: the ``chosen`` columns, or else all that hold numbers, or their closes."""
     columns = chosen or [column for column in free if column.kind == "number"]
     if not columns:
@@ -57,7 +57,7 @@ def choose_columns(
     return dict(zip(names, columns, strict=True))
 
 
-def _report_unused(rows: Rows, free: list[Column]) -> None:
+def _report_unused(rows: Rows, free: list[TypedColumn]) -> None:
     for kind, reason in _REASONS.items():
         others = [c for c in free if c.kind == kind and (kind != "empty" or not c.name.startswith("column "))]
         if others:
@@ -78,7 +78,7 @@ def _oldest_first(rows: Rows, clock: Clock | None) -> IndexArray:
 
 
 def read_wide(
-    rows: Rows, clock: Clock | None, items: dict[str, Column], group: Column | None, source: str
+    rows: Rows, clock: Clock | None, items: dict[str, TypedColumn], group: TypedColumn | None, source: str
 ) -> Panel:
     """Return the items' columns, oldest row first."""
     options, names, columns = rows.options, list(items), list(items.values())
@@ -124,7 +124,7 @@ def _catch_sum(rows: Rows, clock: Clock | None, values: Array) -> None:
         rows.notices.append(f"kept row {number} for its date, but it looks like a total")
 
 
-def _advice(rows: Rows, clock: Clock | None, items: dict[str, Column], values: Array) -> tuple[str, str]:
+def _advice(rows: Rows, clock: Clock | None, items: dict[str, TypedColumn], values: Array) -> tuple[str, str]:
     """Return what to do about faulty rows, and what to add to the notice if they are skipped."""
     order = _oldest_first(rows, clock)
     holes = np.isnan(values[order])
@@ -161,7 +161,7 @@ def blank_advice(values: Array, blank: Mask, also: str = "") -> str:
     return f"{advice}, or --skip-bad-rows if it means that the demand is unknown"
 
 
-def _doubt_items(rows: Rows, columns: Sequence[Column], values: Array) -> None:
+def _doubt_items(rows: Rows, columns: Sequence[TypedColumn], values: Array) -> None:
     """Point to columns that are solved as items, but look like something else."""
     whole = np.all(values % 1 == 0, axis=0)
     odd = (~whole & whole.any()) | ((np.ptp(values, axis=0) == 0) & (len(values) > 4) & values.any(axis=0))

@@ -15,8 +15,8 @@ from wdrro.tables.cells.numerals import Mask, as_text, is_number, is_word, quote
 from wdrro.tables.cells.words import listed, listed_rows
 from wdrro.tables.grid import Grid
 from wdrro.tables.layout.columns import (
-    Column,
     Kind,
+    TypedColumn,
     is_unix_grid,
     kind_of,
     match_columns,
@@ -42,13 +42,13 @@ class Layout:
     then the other labels.
     """
 
-    columns: list[Column]
+    columns: list[TypedColumn]
     row_numbers: IndexArray
     overfull: Mask
     delimiter: str | None
     stacked: bool = False
 
-    def of_kind(self, *kinds: Kind) -> list[Column]:
+    def of_kind(self, *kinds: Kind) -> list[TypedColumn]:
         """Return the columns of these kinds."""
         return [column for column in self.columns if column.kind in kinds]
 
@@ -95,7 +95,7 @@ def find_layout(grid: Grid, options: ReadOptions, notices: list[str]) -> Layout:
     # In a text file, cells past the header's end mean that a delimiter has split a value.
     width = int(grid.lengths[block or [0]].max()) if grid.delimiter else len(body)
     columns = [
-        Column(
+        TypedColumn(
             name or f"column {at + 1}",
             "counter" if is_unix_grid(body[at]) else kind_of(body[at], name),
             body[at],
@@ -216,7 +216,7 @@ def _side_by_side(layout: Layout) -> list[Layout]:
     return parts
 
 
-def _period_columns(layout: Layout, options: ReadOptions, notices: list[str]) -> list[Column]:
+def _period_columns(layout: Layout, options: ReadOptions, notices: list[str]) -> list[TypedColumn]:
     """Return the columns that are periods, if the items are in rows."""
     columns = layout.columns
     names = ["" if column.name == f"column {at + 1}" else column.name for at, column in enumerate(columns)]
@@ -258,14 +258,14 @@ def _period_columns(layout: Layout, options: ReadOptions, notices: list[str]) ->
     return []
 
 
-def _names_rows(column: Column) -> bool:
+def _names_rows(column: TypedColumn) -> bool:
     """Tell whether a column of text has a name for each row, as opposed to remarks or numbered periods."""
     cells = column.cells[:200]
     distinct = column.kind == "text" and "" not in cells and len(set(cells)) > len(cells) / 2
     return distinct and not period_positions(cells, loosely=True)
 
 
-def _stacked(layout: Layout, periods: list[Column], options: ReadOptions, notices: list[str]) -> Layout:
+def _stacked(layout: Layout, periods: list[TypedColumn], options: ReadOptions, notices: list[str]) -> Layout:
     """Return a long table with a row for each cell under the periods."""
     others = [column for column in layout.columns if column not in periods and column.kind != "empty"]
     labels = free = [c for c in others if not (options.by and match_columns([c], options.by))]
@@ -295,9 +295,11 @@ def _stacked(layout: Layout, periods: list[Column], options: ReadOptions, notice
     names = np.array([column.name for column in periods], dtype=object)
     when = np.repeat(names, height)
     columns = [
-        Column(naming[0].name if naming else "item", "text", np.tile(np.array(items, dtype=object), count)),
-        Column("period", "date" if all(map(is_date, names)) else "text", when),
-        Column(
+        TypedColumn(
+            naming[0].name if naming else "item", "text", np.tile(np.array(items, dtype=object), count)
+        ),
+        TypedColumn("period", "date" if all(map(is_date, names)) else "text", when),
+        TypedColumn(
             "value",
             "number",
             np.concatenate([c.cells for c in periods]),

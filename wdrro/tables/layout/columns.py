@@ -37,7 +37,7 @@ _SAMPLE_CELLS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class TypedColumn:
     """The cells below one name. ``labels`` has the parts of the name if the header has several rows."""
 
     name: str
@@ -124,12 +124,12 @@ def flag_value(cell: CellValue) -> bool | None:
     return False if number == 0 or text in ("", "false", "no", "n") else None
 
 
-def names_of(columns: Sequence[Column]) -> str:
+def names_of(columns: Sequence[TypedColumn]) -> str:
     """Return the columns' names for a message."""
     return listed([column.name for column in columns])
 
 
-def match_columns(columns: Sequence[Column], name: str) -> list[Column]:
+def match_columns(columns: Sequence[TypedColumn], name: str) -> list[TypedColumn]:
     """Return the column called ``name``, or those under it in a header of several rows, or none."""
     matches = [column for column in columns if column.name == name.strip()]
     matches = matches or [column for column in columns if name_key(column.name) == name_key(name)]
@@ -138,7 +138,7 @@ def match_columns(columns: Sequence[Column], name: str) -> list[Column]:
     return matches or [column for column in columns if name_key(name) in map(name_key, column.labels)]
 
 
-def find_column(columns: Sequence[Column], name: str) -> Column:
+def find_column(columns: Sequence[TypedColumn], name: str) -> TypedColumn:
     """Return the column called ``name``."""
     if matches := match_columns(columns, name):
         return matches[0]
@@ -153,6 +153,6 @@ def no_such_column(name: str, known: Sequence[str]) -> InputError:
     return InputError(f"there is no column {quoted(name)}{hint}; the columns are {listed(known)}")
 
 
-def split_names(names: Sequence[str], columns: Sequence[Column]) -> list[str]:
+def split_names(names: Sequence[str], columns: Sequence[TypedColumn]) -> list[str]:
     """Return the names, with each list such as ``a,b`` taken apart unless a column is called so."""
     return [part for name in names for part in ([name] if match_columns(columns, name) else name.split(","))]

@@ -13,7 +13,7 @@ from wdrro.tables.cells.dates import is_date, is_month_name
 from wdrro.tables.cells.numerals import UNCALCULATED, CellValue, Mask, as_text, is_missing, is_number, is_word
 from wdrro.tables.cells.words import means, name_key, name_words
 from wdrro.tables.grid import Grid, Row
-from wdrro.tables.layout.columns import Column, Kind, kind_of
+from wdrro.tables.layout.columns import Kind, TypedColumn, kind_of
 
 _SEARCH_ROWS = 50
 _SAMPLE_ROWS = 200
@@ -198,7 +198,7 @@ def _runs_of_text(grid: Grid, start: int, kinds: list[Kind], after_gap: Mask) ->
     elif (packed := packed_bytes(probe)) is not None:
         suspect = after_gap[start:] | (as_bytes(packed)[:, 0] > ord("9"))
     else:
-        column = Column("", "number", probe)
+        column = TypedColumn("", "number", probe)
         suspect = column.each(is_word) | (after_gap[start:] & ~column.each(is_number))
     end = start
     for index in (np.flatnonzero(suspect) + start).tolist():

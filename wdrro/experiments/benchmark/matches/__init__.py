@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from wdrro.experiments.benchmark.instances import Workload
-from wdrro.experiments.benchmark.sides import Side
+from wdrro.experiments.benchmark.sides import Contender
 
 # The relative accuracy to which two solvers of the same convex program must agree.
 _ACCURACY = 1e-5
@@ -19,8 +19,8 @@ class Match:
     baseline, ``agree`` gets ``None`` for its answer and the ``note`` says why.
     """
 
-    ours: Side
-    theirs: Side | None
+    ours: Contender
+    theirs: Contender | None
     agree: Callable[[Any, Any], bool]
     workloads: tuple[Workload, ...] = ()
     reference_bytes: int | None = None  # replaces the baseline's peak in the ratio of memory

@@ -10,7 +10,7 @@ import pandas as pd
 import wdrro
 from wdrro.experiments.benchmark import instances
 from wdrro.experiments.benchmark.matches import Match
-from wdrro.experiments.benchmark.sides import Side
+from wdrro.experiments.benchmark.sides import Contender
 from wdrro.model.arrays import Array
 
 _COST, _PRICE, _RADIUS = 3, 10, 2.0
@@ -37,7 +37,7 @@ def till_log_beside_pandas(sales: int) -> Match:
         same_labels = list(history.index) == list(sums.index) and sorted(history) == list(sums)
         return same_labels and np.array_equal(history[sums.columns], sums)
 
-    return Match(Side(ours), Side(theirs), agree)
+    return Match(Contender(ours), Contender(theirs), agree)
 
 
 def regressor_beside_quantile_forest(count: int, rows: int) -> Match:
@@ -63,7 +63,7 @@ def regressor_beside_quantile_forest(count: int, rows: int) -> Match:
         return orders.shape == quantiles.shape and np.allclose(orders[:_CHECKED_ROWS], expected, rtol=1e-4)
 
     return Match(
-        Side(lambda: ours.predict(coming)),
-        Side(lambda: theirs.predict(coming, quantiles=1 - _COST / _PRICE)),
+        Contender(lambda: ours.predict(coming)),
+        Contender(lambda: theirs.predict(coming, quantiles=1 - _COST / _PRICE)),
         agree,
     )

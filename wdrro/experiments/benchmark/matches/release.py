@@ -13,7 +13,7 @@ import wdrro
 from wdrro.experiments.benchmark.baselines import released
 from wdrro.experiments.benchmark.instances import Workload
 from wdrro.experiments.benchmark.matches import Match, at_most
-from wdrro.experiments.benchmark.sides import Limits, Side
+from wdrro.experiments.benchmark.sides import Contender, Limits
 from wdrro.solvers.core.worker import Worker
 
 _Results = tuple[wdrro.Result, ...]
@@ -21,7 +21,7 @@ _ALONE = "the first release is not in the git history here, so our side ran alon
 
 
 def default_beside_release(workloads: tuple[Workload, ...]) -> Match:
-    ours = Side(lambda: tuple(workload.solve() for workload in workloads))
+    ours = Contender(lambda: tuple(workload.solve() for workload in workloads))
     theirs = _released_side(workloads)
     return Match(ours, theirs, _overlap, workloads, note="" if theirs else _ALONE)
 
@@ -47,7 +47,7 @@ def exact_beside_release(workloads: tuple[Workload, ...], tol: float, factor: fl
         return bool(pairs) and all(r.status == "time_limit" and r.seconds < 0.9 * most for r, most in pairs)
 
     note = "" if theirs else _ALONE
-    return Match(Side(solve_each), theirs, _overlap, workloads, note=note, cut_short=cut_short)
+    return Match(Contender(solve_each), theirs, _overlap, workloads, note=note, cut_short=cut_short)
 
 
 def _overlap(ours: _Results, theirs: _Results | None) -> bool:
@@ -58,7 +58,7 @@ def _overlap(ours: _Results, theirs: _Results | None) -> bool:
     )
 
 
-def _released_side(workloads: tuple[Workload, ...]) -> Side | None:
+def _released_side(workloads: tuple[Workload, ...]) -> Contender | None:
     if (worker := _released_worker()) is None:
         return None
     names = "n_assets", "alpha", "risk_aversion", "riskless_return"
@@ -69,7 +69,7 @@ def _released_side(workloads: tuple[Workload, ...]) -> Side | None:
         )
         for each in workloads
     ]
-    return Side(partial(released.solve_portfolios, portfolios), ("released", workloads), worker)
+    return Contender(partial(released.solve_portfolios, portfolios), ("released", workloads), worker)
 
 
 @cache

@@ -10,7 +10,7 @@ import wdrro
 from wdrro.experiments.benchmark.baselines import Solution, global_solvers, libraries, programs
 from wdrro.experiments.benchmark.instances import Workload
 from wdrro.experiments.benchmark.matches import Match, at_most, close
-from wdrro.experiments.benchmark.sides import Side
+from wdrro.experiments.benchmark.sides import Contender
 from wdrro.model.task import Task
 from wdrro.solvers.core.cuts import cut_value
 from wdrro.solvers.core.repair import pull_inside
@@ -38,7 +38,7 @@ def exact_beside_relaxation(workload: Workload, tol: float) -> Match:
 
 
 def relaxation_beside_plain(workload: Workload) -> Match:
-    ours = Side(partial(workload.solve, method="relaxation"))
+    ours = Contender(partial(workload.solve, method="relaxation"))
     return Match(ours, _relaxation(workload), lambda one, other: close(one.value, other.value), (workload,))
 
 
@@ -48,8 +48,8 @@ def exact_beside_sort(workload: Workload) -> Match:
         return Solution(np.nan)
 
     return Match(
-        Side(workload.solve),
-        Side(sort),
+        Contender(workload.solve),
+        Contender(sort),
         lambda result, _: result.status == "optimal",
         (workload,),
         reference_bytes=workload.samples.nbytes,
@@ -73,7 +73,7 @@ def exact_beside_other_ball(workload: Workload, other: Workload, tol: float, tim
             regrets.append(cut_value(problem, result.decision, replace(case, atoms=atoms)))
         return rival.status == "optimal" and at_most(max(regrets), result.upper_bound)
 
-    ours = Side(partial(workload.solve, method="exact", tol=tol, time_limit=time_limit))
+    ours = Contender(partial(workload.solve, method="exact", tol=tol, time_limit=time_limit))
     return Match(ours, _exact(other, tol), agree, (workload,))
 
 
@@ -89,8 +89,8 @@ def items_beside_fewer(workload: Workload, smaller: Workload, tol: float) -> Mat
 def dro_beside_library(workload: Workload, library: str) -> Match:
     peer: Any = {"rsome": libraries.rsome_newsvendor, "skfolio": libraries.skfolio_portfolio}[library]
     return Match(
-        Side(partial(workload.solve, criterion="worst_case")),
-        Side(lambda: peer(workload.problem, workload.ball())),
+        Contender(partial(workload.solve, criterion="worst_case")),
+        Contender(lambda: peer(workload.problem, workload.ball())),
         lambda result, other: result.status == "optimal" and close(result.value, other.value),
         (workload,),
     )
@@ -111,8 +111,8 @@ def regret_beside_global_solver(
 
     theirs = partial(peer, problem, workload.ball(), order, tightened, tol, time_limit)
     return Match(
-        Side(lambda: wdrro.evaluate(problem, workload.ball(), order, method="exact", tol=tol)),
-        Side(theirs, worker=_GLOBAL_SOLVERS, time_limit=time_limit),
+        Contender(lambda: wdrro.evaluate(problem, workload.ball(), order, method="exact", tol=tol)),
+        Contender(theirs, worker=_GLOBAL_SOLVERS, time_limit=time_limit),
         agree,
         (workload,),
     )
@@ -126,11 +126,11 @@ def local_cover_beside_direct(workload: Workload, witnesses: bool, time_limit: f
         return bool(direct.steps) and all(close(*pair) for pair in pairs)
 
     ours = partial(workload.solve, method="relaxation", refinements=REFINEMENTS, witnesses=witnesses)
-    return Match(Side(ours), theirs, agree, (workload,))
+    return Match(Contender(ours), theirs, agree, (workload,))
 
 
 @cache
-def _direct_covers(workload: Workload, time_limit: float) -> tuple[list[float], Side]:
+def _direct_covers(workload: Workload, time_limit: float) -> tuple[list[float], Contender]:
     """Return each refinement's value, and a baseline that is given its centers and covering radius."""
     cover = LocalCover(Scaling.of(with_boxed_threshold(Task(workload.problem, workload.ball()))))
     steps = cover.refine(REFINEMENTS)
@@ -142,10 +142,10 @@ def _direct_covers(workload: Workload, time_limit: float) -> tuple[list[float], 
     decisions = wdrro.Polyhedron(rows[kept], boxed.decisions.w[kept])
     problem = wdrro.Problem(boxed.A, boxed.B, boxed.c, boxed.D, decisions=decisions, support=boxed.support)
     theirs = partial(programs.direct_refinements, problem, workload.ball(), covers, time_limit)
-    return [step.value for step in steps], Side(theirs, ("direct covers", workload))
+    return [step.value for step in steps], Contender(theirs, ("direct covers", workload))
 
 
-def _items(workload: Workload, theirs: Side, tol: float) -> Match:
+def _items(workload: Workload, theirs: Contender, tol: float) -> Match:
     """The budget must bind, and the regret with all demands shifted alike stay below our upper bound."""
 
     def agree(result: wdrro.Result, _: object) -> bool:
@@ -160,13 +160,15 @@ def _items(workload: Workload, theirs: Side, tol: float) -> Match:
     return Match(_default(workload, tol), theirs, agree, (workload,))
 
 
-def _default(workload: Workload, tol: float) -> Side:
-    return Side(partial(workload.solve, tol=tol), ("auto", workload, tol))
+def _default(workload: Workload, tol: float) -> Contender:
+    return Contender(partial(workload.solve, tol=tol), ("auto", workload, tol))
 
 
-def _exact(workload: Workload, tol: float) -> Side:
-    return Side(partial(workload.solve, method="exact", tol=tol), ("exact", workload, tol))
+def _exact(workload: Workload, tol: float) -> Contender:
+    return Contender(partial(workload.solve, method="exact", tol=tol), ("exact", workload, tol))
 
 
-def _relaxation(workload: Workload) -> Side:
-    return Side(lambda: programs.plain_relaxation(workload.problem, workload.ball()), ("plain", workload))
+def _relaxation(workload: Workload) -> Contender:
+    return Contender(
+        lambda: programs.plain_relaxation(workload.problem, workload.ball()), ("plain", workload)
+    )
