@@ -50,6 +50,8 @@ def test_the_python_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "tests" / "fixtures" / "version_1" / "results", tmp_path / "results")
     examples = [block for block in code_blocks(page, "python") if not block.startswith("# wdrro/")]
     assert examples
+    if "skfolio" in "".join(examples):
+        pytest.importorskip("skfolio")
     namespace = {}
     for example in examples:
         exec(compile(example, page, "exec"), namespace)

@@ -49,7 +49,7 @@ def test_every_library_that_the_package_imports_is_declared():
     providers = metadata.packages_distributions()
     libraries = imported - sys.stdlib_module_names - {"wdrro"}
     assert {
-        name for name in libraries if not declared & set(map(canonicalize_name, providers[name]))
+        name for name in libraries if not declared & set(map(canonicalize_name, providers.get(name, [name])))
     } == set()
 
 

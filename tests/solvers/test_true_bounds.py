@@ -68,11 +68,8 @@ def check(instance, result):
 
 def test_bounds_are_true_and_optimal_is_narrow(seed):
     instance = Instance(seed)
-    result = run(instance)
+    # What lies far away may matter, and may then cost accuracy or much time. Units alone may cost neither.
+    is_far = instance.traits & {"far decisions", "far support", "outlier"}
+    result = run(instance, time_limit=2 if is_far else None)
     check(instance, result)
-    if instance.criterion != "relaxation" and not instance.traits & {
-        "far decisions",
-        "far support",
-        "outlier",
-    }:
-        assert result.status == "optimal"
+    assert result.status == "optimal" or is_far or instance.criterion == "relaxation"
