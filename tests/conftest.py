@@ -1,6 +1,7 @@
 import functools
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -33,6 +34,7 @@ def pytest_addoption(parser):
 
 
 def pytest_runtest_setup(item):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # Importing dask_jobqueue replaces it.
     if item.get_closest_marker("gurobi") and gurobi_obstacle():
         pytest.skip(gurobi_obstacle())
 

@@ -40,7 +40,7 @@ def check_minimum(problem: Problem, result: Result, cuts: list[CheckedCut], allo
             limits.append(max(room, 0.0) / size)
 
     def add_tangent_plane(ball: NormBall, direction: Array) -> None:
-        if size := row_norms(direction, conjugate(ball.norm)):
+        if size := float(row_norms(direction, conjugate(ball.norm))):
             add_wall(direction / size, ball.radius - float(direction @ (decision - ball.center)) / size)
 
     if isinstance(region, NormBall):

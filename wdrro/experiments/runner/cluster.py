@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import logging
 import queue
+import signal
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,12 @@ class DaskPool:
         self._check_workers: Callable[[], None] = lambda: None
         with contextlib.ExitStack() as stack:
             if isinstance(config, SlurmConfig):
+                on_interrupt = signal.getsignal(signal.SIGINT)
                 _optional("dask_jobqueue")
+                if (
+                    signal.getsignal(signal.SIGINT) is not on_interrupt
+                ):  # Its import makes Ctrl-C a clean exit.
+                    signal.signal(signal.SIGINT, on_interrupt)
                 from wdrro.experiments.runner import slurm
 
                 cluster: Any = stack.enter_context(slurm.submitted_jobs(config))

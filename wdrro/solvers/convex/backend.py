@@ -36,7 +36,7 @@ def solve_program(
     unbounded: str = "the criterion has no finite optimum; bound the decisions or the support",
     interruptible: bool = False,
 ) -> float:
-    """Solve a scaled program to 1e-8, or to 1e-6 if that fails, and return the value that the solver claims.
+    """Solve a scaled program, and return the value that the solver claims, which is no bound.
 
     The sets of a scaled task are not empty, so a program without an optimum means an infinite criterion,
     and raises ``UnboundedError(unbounded)``. An ``interruptible`` solve raises ``OutOfTime`` at the deadline.
@@ -141,11 +141,11 @@ def _check_gurobi_licence() -> None:
 
 def _attempts(program: cp.Problem, requested: str | None) -> Attempts:
     clarabel = [
-        (cp.CLARABEL, _clarabel(1e-8, iterative_refinement_enable=False)),
-        (cp.CLARABEL, _clarabel(1e-7, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)),
-        (cp.CLARABEL, _clarabel(1e-7, max_step_fraction=0.9, equilibrate_enable=False)),
-        (cp.CLARABEL, _clarabel(1e-6, max_step_fraction=0.7, min_switch_step_length=1e-3)),
-        (cp.CLARABEL, _clarabel(1e-6, max_step_fraction=0.8, static_regularization_constant=1e-10)),
+        (cp.CLARABEL, _clarabel(iterative_refinement_enable=False)),
+        (cp.CLARABEL, _clarabel(tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)),
+        (cp.CLARABEL, _clarabel(max_step_fraction=0.9, equilibrate_enable=False)),
+        (cp.CLARABEL, _clarabel(max_step_fraction=0.7, min_switch_step_length=1e-3)),
+        (cp.CLARABEL, _clarabel(max_step_fraction=0.8, static_regularization_constant=1e-10)),
     ]
     strict = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
     highs: Attempts = [
@@ -173,8 +173,9 @@ def _attempts(program: cp.Problem, requested: str | None) -> Attempts:
     return known.get(name, [(name, {})])
 
 
-def _clarabel(accepted: float, **options: Any) -> dict[str, Any]:
-    reduced = {f"reduced_tol_{name}": accepted for name in ("gap_abs", "gap_rel", "feas")}
+def _clarabel(**options: Any) -> dict[str, Any]:
+    # A solve that stalls this near the optimum still gives multipliers, and they decide what it proves.
+    reduced = {f"reduced_tol_{name}": 1e-3 for name in ("gap_abs", "gap_rel", "feas")}
     return {**reduced, "max_threads": 1, "max_iter": 300, **options}
 
 

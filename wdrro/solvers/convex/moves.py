@@ -30,7 +30,7 @@ class Moves:
         if not in_ball:
             return
         ratios = np.where(self._units > 0, self._units / ball.radius, 1.0)
-        transported = cp.multiply(steps, np.tile(ratios, (count, 1)))
+        transported: cp.Expression = cp.multiply(steps, np.tile(ratios, (count, 1)))
         if len(self._narrow):
             # What the transport of a narrow axis costs is lost in the support's multipliers, so ask for it.
             copies = cp.Variable((count, n))

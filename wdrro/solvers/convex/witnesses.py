@@ -66,7 +66,7 @@ def _least_regret(task: Task, point: Array, cases: list[Distribution]) -> tuple[
         point = minimum.decision
         if not rounds_left or task.out_of_time():
             break
-        fresh = _climb_from(task, point, _leaders(task, point, cases, len(point) + 2), 1.25, 2)
+        fresh = _climb_from(task, point, _leaders(task, point, cases, len(point) + 2), 1.25, 3)
     return minimum.lower_bound, cases
 
 

@@ -36,7 +36,8 @@ def inner(function: Function) -> Function:
 
 
 def _dispatcher(function: Function, **options: Any) -> Function:
-    dispatcher: Any = njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)(function)
+    options |= {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    dispatcher: Any = njit(**options)(function)
     with suppress(RuntimeError, OSError):  # With no folder to write to, each process compiles anew.
         dispatcher._cache = _ForgivingCache(function)
     return dispatcher

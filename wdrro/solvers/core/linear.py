@@ -119,7 +119,8 @@ class LinearProgram:
         multipliers, matrix = vertex.multipliers[used], matrix[used]
         slope = self._cost + multipliers @ matrix
         terms = np.abs(self._cost) + np.abs(multipliers) @ abs(matrix)
-        return float(least_on_box(slope, terms, *(box or self._box), vertex.point) - multipliers @ limits)
+        lower, upper = box or self._box
+        return float(least_on_box(slope, terms, lower, upper, vertex.point) - multipliers @ limits)
 
     def _rows(self) -> tuple[Any, Array, Array]:
         if len(self._blocks) > 1:

@@ -93,12 +93,12 @@ class _Sizes:
         yield self._frame(centers[-1], steps)
 
         center, (rises, rates, _) = centers[0], self._slopes(centers[0], steps)
-        reaches = [
+        reaches: list[Array] = [
             (np.abs(np.array(self.box) - center)[:, rates > 0] * rates[rates > 0]).ravel(),
-            [rises @ self.deviations],
+            rises[None] @ self.deviations,
         ]
         if given is not None:
-            reaches.append([np.abs(given - center) @ rates])
+            reaches.append(np.abs(given - center)[None] @ rates)
         for size in np.unique(np.concatenate(reaches)):
             if first.loss_unit * _ALIKE < size < np.inf:
                 yield self._frame(center, full, size / 10)

@@ -98,6 +98,8 @@ class CellProgram:
         mixtures = np.maximum(np.asarray(self._mixtures.value), 0.0)
         mixtures /= mixtures.sum(axis=1, keepdims=True)
         multipliers = np.asarray(self._multipliers.value)
+        if not isinstance(problem.support, NormBall):  # CVXPY 1.8 needs a column even if there are no rows.
+            multipliers = multipliers[:, : len(problem.support.w)]
         multipliers = multipliers.reshape(len(starts), len(multipliers) // len(starts), multipliers.shape[1])
         shifts, shape, bounds = np.asarray(self._shifts.value), (len(ball.weights), problem.n_pieces), []
         for index, rival in enumerate(rivals):
@@ -135,7 +137,7 @@ def _support_terms(
             norms_at_most(pushes, conjugate(support.norm), lengths),
         )
     if not len(support.w):
-        zeros = [cp.Constant(np.zeros(shape)) for shape in ((count, 0), origins.shape, count)]
+        zeros = [cp.Constant(np.zeros(shape)) for shape in ((count, 1), origins.shape, count)]
         return zeros[0], zeros[1], zeros[2], []
     rooms = support.w - origins @ support.M.T
     multipliers = cp.multiply(cp.Variable(rooms.shape, nonneg=True), 1 / np.maximum(rooms / 10, 1.0))

@@ -74,7 +74,8 @@ def _cover(
     if not cover.refine(refinements):
         return sample_regret(task)
     last = cover.steps[-1]
-    decision, lower, cases = scaling.to_scaled(last.decision), 0.0, ()
+    decision, lower = scaling.to_scaled(last.decision), 0.0
+    cases: tuple[Distribution, ...] = ()
     if witnesses:
         lower, cases = regret_witnesses(task, decision, cover.extremes + cover.program.recovered)
     value, upper = last.value / scaling.loss_unit, last.upper_bound / scaling.loss_unit
