@@ -36,6 +36,12 @@ def test_far_bounds_on_a_bilinear_decision_change_nothing(side):
     assert result.value == pytest.approx(0.051877, rel=2e-4)
 
 
+def test_far_bounds_leave_the_local_cover_narrow():
+    problem = Problem([0, 0], [0, 0], [-1, 1], D=[1, -1], decisions=box(-1e12, 1e12))
+    result = solve(problem, WassersteinBall([0.8, 1.0, 1.1, 1.5], 0.1), method="relaxation")
+    assert result.lower_bound <= 0.051878 <= result.upper_bound < 0.2
+
+
 @pytest.mark.parametrize("top", [1e8, np.inf])
 def test_a_far_bound_does_not_lower_the_worst_case(top):
     problem = Problem(

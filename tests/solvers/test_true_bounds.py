@@ -9,10 +9,12 @@ import wdrro
 from tests.solvers.brute_force import Instance
 
 TOL = 1e-4
+# Rounding in the change of units decides these, which few instances show.
+HARD_SEEDS = [1185, 2565, 3233, 3754, 4036, 4354]
 
 
 def pytest_generate_tests(metafunc):
-    metafunc.parametrize("seed", range(metafunc.config.getoption("instances")))
+    metafunc.parametrize("seed", sorted({*range(metafunc.config.getoption("instances")), *HARD_SEEDS}))
 
 
 def run(instance, **keywords):

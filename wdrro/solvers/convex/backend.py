@@ -64,7 +64,7 @@ def best_answer(
             for _ in islice(_solutions(program, replace(task, solver=solver), unbounded), _MOST_SOLUTIONS):
                 is_solved, failure = True, NumericalError("the convex solver gave no multipliers")
                 if all(constraint.dual_value is not None for constraint in program.constraints):
-                    best = certify().merged(best)
+                    best, solution = certify().merged(best), program.solution
                     if is_enough(best):
                         return best
         except (OutOfTime, NumericalError, UnboundedError) as error:
@@ -73,6 +73,7 @@ def best_answer(
             break
     if best is None:
         raise failure
+    program.unpack(solution)  # A later attempt that failed has erased it.
     return replace(best, timed_out=task.out_of_time())
 
 

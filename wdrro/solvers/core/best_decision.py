@@ -13,7 +13,7 @@ from wdrro.model.sets import NormBall
 from wdrro.solvers.core.ball_program import least_loss_on_ball
 from wdrro.solvers.core.cuts import Cut
 from wdrro.solvers.core.domain import Domain
-from wdrro.solvers.core.linear import LinearProgram, NoOptimum, least_on_box
+from wdrro.solvers.core.linear import NOISE, LinearProgram, NoOptimum, least_on_box
 from wdrro.solvers.core.master import NO_MINIMUM, Master
 
 INFINITE_REGRET = "the regret is infinite: a benchmark can lower its loss without limit; bound the decisions"
@@ -123,9 +123,10 @@ def _share_mass(
     vertex = program.solve()
     step = -vertex.multipliers[:d]
 
-    shares = np.maximum(vertex.point[: len(drops)], 0.0).reshape(count, others)
+    point = np.where(vertex.point > NOISE, vertex.point, 0.0)
+    shares = point[: len(drops)].reshape(count, others)
     shares = (shares / np.maximum(shares.sum(axis=1, keepdims=True), 1.0)).ravel()
-    pressures = np.maximum(vertex.point[len(drops) : len(drops) + len(rows)], 0.0) / count
+    pressures = point[len(drops) : len(drops) + len(rows)] / count
     slope = first + shares @ turns + pressures @ rows
     terms = np.abs(slopes[:, 0]).sum(axis=0) + shares @ np.abs(turns) + pressures @ np.abs(rows)
     level = levels[:, 0].sum() - shares @ drops - pressures @ rooms[: len(rows)]

@@ -56,9 +56,12 @@ def pushes_and_tolls(region: ConvexSet, origins: Array, multipliers: Array) -> t
 
 
 def largest_on_extent(region: ConvexSet, origins: Array, slopes: Array, terms: Array) -> Array:
-    """Return the largest ``slopes . (x - origin)`` on the set's box. Each slope is a sum of ``terms``."""
+    """Return the largest ``slopes . (x - origin)`` on the set's box. Each slope is a sum of ``terms``.
+
+    An interior-point solver leaves no multiplier at exactly zero, so the terms count as at least 1e-3.
+    """
     lower, upper = extent(region)
-    return -least_on_box(-slopes, terms, lower - origins, upper - origins, 0.0)
+    return -least_on_box(-slopes, np.maximum(terms, 1e-3), lower - origins, upper - origins, 0.0)
 
 
 def best_mixture_bound(

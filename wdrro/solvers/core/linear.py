@@ -14,6 +14,8 @@ from wdrro.solvers.core.threads import thread_count
 
 # A sum that cancels to this share of its terms counts as zero.
 CANCELLED = 1e-9
+# Smaller multipliers are left by rounding, and a bound is better without them.
+NOISE = 1e-14
 
 _Status = highspy.HighsModelStatus
 _NO_OPTIMUM = (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible)
@@ -113,7 +115,7 @@ class LinearProgram:
     def proven_bound(self, vertex: Vertex, box: tuple[Array, Array] | None = None) -> float:
         """Return the lower bound that the multipliers prove, over the program's box or a wider one."""
         matrix, low, high = self._rows()
-        used = np.flatnonzero(vertex.multipliers)
+        used = np.flatnonzero(np.abs(vertex.multipliers) > NOISE)
         limits = np.where(vertex.multipliers[used] > 0, high[used], low[used])
         used, limits = used[np.isfinite(limits)], limits[np.isfinite(limits)]
         multipliers, matrix = vertex.multipliers[used], matrix[used]
@@ -141,8 +143,9 @@ def least_on_box(slopes: Array, terms: Array, lower: Array, upper: Array, point:
     """Return the least of ``slopes . x`` on a box, for each row of ``slopes``.
 
     Each slope is a sum of ``terms`` in size. One that has cancelled is rounding, which a far or missing side
-    must not magnify, so it is followed only for a unit step from ``point``.
+    must not magnify: beyond a unit step from ``point``, it is followed only until it has cost 1e-10.
     """
     ends = np.where(slopes > 0, lower, upper)
-    is_rounding = np.abs(slopes) <= CANCELLED * np.maximum(terms, 1e-3)
-    return np.sum(slopes * np.where(is_rounding, np.clip(ends, point - 1, point + 1), ends), axis=-1)
+    reach = 1 + 1e-10 / np.maximum(np.abs(slopes), 1e-100)
+    is_rounding = np.abs(slopes) <= CANCELLED * terms
+    return np.sum(slopes * np.where(is_rounding, np.clip(ends, point - reach, point + reach), ends), axis=-1)

@@ -11,6 +11,7 @@ from wdrro.model.errors import InputError, NumericalError, UnboundedError, Wdrro
 from wdrro.model.result import Distribution
 from wdrro.model.scale import allowed_gap
 from wdrro.model.task import Answer, Task
+from wdrro.solvers.core.cuts import cut_value
 from wdrro.solvers.core.frame import Frame
 from wdrro.solvers.core.geometry import diameter, project
 from wdrro.solvers.core.repair import pull_inside
@@ -75,15 +76,24 @@ class Scaling(Frame):
         """Return the answer in the original units, with every point inside its set despite rounding."""
         offset, given = 0.0 if self.regret else self.loss_offset, self.original.decision
         decision = self._feasible(answer.decision) if given is None else given
+        cases = tuple(self._distribution(case) for case in answer.worst_cases)
         rounding = self._rounding(decision)
-        lower = offset + self.loss_unit * answer.lower_bound - rounding
+        # Fitting the worst cases into the original sets may change what they attain.
+        changes = [
+            cut_value(self.original.problem, decision, case)
+            - (offset + self.loss_unit * cut_value(self.task.problem, answer.decision, scaled))
+            for case, scaled in zip(cases, answer.worst_cases, strict=True)
+        ]
+        rise = max([0.0, *changes]) if answer.proves_upper_bound else 0.0
+        drop = 0.0 if answer.proves_upper_bound else -min([0.0, *changes])
+        lower = offset + self.loss_unit * answer.lower_bound - rounding - drop
         return replace(
             answer,
             decision=decision,
             value=offset + self.loss_unit * answer.value,
             lower_bound=max(lower, 0.0) if self.regret else lower,
-            upper_bound=offset + self.loss_unit * answer.upper_bound + rounding,
-            worst_cases=tuple(self._distribution(case) for case in answer.worst_cases),
+            upper_bound=offset + self.loss_unit * answer.upper_bound + rounding + rise,
+            worst_cases=cases,
         )
 
     def _rounding(self, decision: Array) -> float:
@@ -92,7 +102,8 @@ class Scaling(Frame):
         slopes = np.abs(problem.outcome_slopes(decision))
         terms = np.abs(ball.samples) @ slopes.T + (np.abs(problem.B) @ np.abs(decision) + np.abs(problem.c))
         active = problem.pieces(decision, ball.samples).argmax(axis=1)
-        return 8 * float(np.finfo(float).eps * (ball.weights @ terms[np.arange(len(terms)), active]))
+        size = ball.weights @ terms[np.arange(len(terms)), active] + 8 * self.loss_unit
+        return 8 * float(np.finfo(float).eps * size)
 
     def _feasible(self, decisions: Array) -> Array:
         rows = self.to_original(np.atleast_2d(decisions))

@@ -8,7 +8,7 @@ import numpy as np
 from wdrro.model.arrays import Array, IndexArray, row_norms
 from wdrro.model.result import Distribution
 from wdrro.model.sets import ConvexSet, NormBall, Polyhedron
-from wdrro.model.task import OutOfTime, Task
+from wdrro.model.task import Task
 from wdrro.solvers.convex.adversary import Game
 from wdrro.solvers.convex.blocks import Constraints, Values
 from wdrro.solvers.convex.plan import Plan
@@ -87,8 +87,6 @@ class CoverProgram:
             for k, index in enumerate(active)
         ]
         decision, value = self._play(self.task, plans, [] if single else [cp.sum(masses) == 1])
-        if masses.value is None and not single:  # A later attempt ran out of time.
-            raise OutOfTime
         shares = np.ones(1) if single else np.asarray(masses.value)
         self._terms |= dict.fromkeys(active, _Term(decision, radius, value))
         self._binding = [index for index, share in zip(active, shares, strict=True) if share > 1e-5]

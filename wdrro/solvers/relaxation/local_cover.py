@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wdrro.model.arrays import Array, as_number, as_rows
-from wdrro.model.errors import InputError
+from wdrro.model.errors import InputError, NumericalError, UnboundedError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution
 from wdrro.model.sets import Polyhedron
@@ -19,10 +19,11 @@ from wdrro.solvers.convex.best_case import best_distribution
 from wdrro.solvers.convex.limits import within_limits
 from wdrro.solvers.convex.witnesses import regret_witnesses
 from wdrro.solvers.core.best_decision import INFINITE_REGRET, best_decision
+from wdrro.solvers.core.boxing import regret_domain
 from wdrro.solvers.core.geometry import extent, intersect_box, project
 from wdrro.solvers.core.repair import sample_distribution
 from wdrro.solvers.core.sample_bounds import sample_regret
-from wdrro.solvers.core.scaling import Scaling, solve_scaled
+from wdrro.solvers.core.scaling import NoHarmlessBox, Scaling, solve_scaled
 from wdrro.solvers.relaxation.cover_program import CoverProgram
 from wdrro.solvers.relaxation.covering import covering_bound
 
@@ -153,8 +154,10 @@ class LocalCover:
 
 def with_boxed_threshold(task: Task) -> Task:
     problem = task.problem
-    box = problem.decision_box(task.ball)
-    if box is None or not isinstance(problem.decisions, Polyhedron):
+    if not isinstance(problem.decisions, Polyhedron):
+        return task
+    box = problem.decision_box(task.ball) or _without_far_sides(task)
+    if box is None:
         return task
     decisions = intersect_box(problem.decisions, *box)
     return replace(
@@ -163,6 +166,17 @@ def with_boxed_threshold(task: Task) -> Task:
             problem.A, problem.B, problem.c, problem.D, decisions=decisions, support=problem.support
         ),
     )
+
+
+def _without_far_sides(task: Task) -> tuple[Array, Array] | None:
+    """Return a harmless box in place of a very wide one, whose covering radius would swamp the bound."""
+    scaling = Scaling.of(task)
+    lower, upper = extent(task.problem.decisions)
+    if 1e4 < ((upper - lower) / scaling.decision_units).max() < np.inf:
+        with suppress(NoHarmlessBox, UnboundedError, NumericalError):
+            domain = regret_domain(scaling)
+            return scaling.to_original(domain.lower), scaling.to_original(domain.upper)
+    return None
 
 
 def _checked_centers(task: Task, centers: ArrayLike) -> Array:
