@@ -9,7 +9,8 @@ n_samples: 300
 seeds: [0, 1, 2, 3, 4]
 p: 1.0
 norm: 1.0
-radii: [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 3.0, 10.0]
-n_dro_radii: 81
+radii: [0.01, 0.1, 1.0, 10.0]
+n_dro_radii: 61
+n_relaxation_radii: 31
 refinements: 5
-tol: 0.001
+tol: 0.01

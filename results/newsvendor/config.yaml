@@ -3,6 +3,7 @@ mean: 100.0
 std: 10.0
 seed: 0
 n_seeds: 10
+n_relaxation_seeds: 1
 price: 2.0
 cost: 0.1
 high_cost: 1.5

@@ -7,6 +7,10 @@ items: [calamari, fish, shrimp, chicken, koefte, lamb, steak]
 skip_closed_days: true
 horizon: 7
 max_periods: null
+histories: [28, 364]
+refit: 28
+trees: 50
+leaf_size: 5
 mean: 100.0
 std: 20.0
 shifts: [-1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5]
