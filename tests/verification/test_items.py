@@ -69,3 +69,62 @@ def test_a_negative_demand_is_noticed_for_an_item_that_rarely_sells():
     forged = wdrro.Distribution(ball.samples - [1, 0], ball.weights, np.arange(4))
     with pytest.raises(wdrro.VerificationError, match="outside the support"):
         wdrro.verify(problem, ball, replace(result, worst_cases=(*result.worst_cases, forged)))
+
+
+@pytest.mark.parametrize(("demand", "salvage"), [(1e3, 0), (1e13, 0), (1e9, 3.999), (1e18, 0)])
+def test_a_better_whole_order_is_found_however_far_it_lies(demand, salvage):
+    problem = wdrro.newsvendor(4, 10, salvage=salvage, integer=True)
+    ball = wdrro.WassersteinBall([demand], demand)
+    nothing = wdrro.evaluate(problem, ball, 0)
+    with pytest.raises(wdrro.VerificationError, match="attain only"):
+        wdrro.verify(problem, ball, replace(nothing, minimized=True))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_bound_on_whole_orders_is_as_sharp_as_enumeration(seed):
+    random = np.random.default_rng(seed)
+    usage = random.choice([0.3, 1, 1.7], 3)
+    problem = wdrro.multi_item_newsvendor(
+        random.uniform(1, 4, 3), 7, shortage_penalty=1, usage=usage, budget=9 * usage.sum(), integer=True
+    )
+    ball = wdrro.WassersteinBall(random.uniform(0, 19, (20, 3)), 1)
+    shaken = np.clip(ball.samples + random.uniform(-0.55, 0.55, (3, 20, 3)), 0, None)
+    orders = np.array([order for order in np.ndindex(21, 21, 21) if usage @ order <= problem.budget + 1e-9])
+    benchmarks = orders[random.integers(len(orders), size=3)].astype(float)
+    cases = [
+        wdrro.Distribution(atoms, ball.weights, np.arange(20), benchmark)
+        for atoms, benchmark in zip(shaken, benchmarks, strict=True)
+    ]
+
+    def losses(rows, atoms):
+        sold = np.minimum(rows[:, None], atoms)
+        return rows @ problem.costs + (atoms - 8 * sold).mean(axis=1).sum(axis=1)
+
+    cuts = [
+        losses(orders, atoms) - losses(rival[None], atoms)
+        for atoms, rival in zip(shaken, benchmarks, strict=True)
+    ]
+    means = [losses(orders, atoms) for atoms in shaken]
+    plain = [replace(case, benchmark=None) for case in cases]
+    for criterion, values, proof in ("regret", cuts, cases), ("worst_case", means, plain):
+        least = np.max(values, axis=0).min()
+        result = wdrro.Result(
+            np.zeros(3), 0, least, np.inf, "bounded", tuple(proof), "items", 0, criterion, True
+        )
+        wdrro.verify(problem, ball, result)
+        false = max(least, 0 if criterion == "regret" else least) + 1e-3
+        with pytest.raises(wdrro.VerificationError, match="attain only"):
+            wdrro.verify(problem, ball, replace(result, lower_bound=false))
+
+
+def test_a_whole_order_that_highs_finds_only_within_its_tolerance():
+    problem = wdrro.multi_item_newsvendor(
+        [3, 1.7, 2], [9, 7.7, 6], shortage_penalty=1, budget=33, integer=True
+    )
+    ball = wdrro.WassersteinBall([[13, 5, 9], [6, 9, 14]], [0.1] * 3, 1)
+    result = wdrro.solve(problem, ball, criterion="worst_case")
+    wdrro.verify(problem, ball, result)
+    with pytest.raises(wdrro.VerificationError, match="lower bound"):
+        wdrro.verify(
+            problem, ball, replace(result, lower_bound=result.upper_bound + 1e-3, upper_bound=np.inf)
+        )

@@ -4,6 +4,8 @@ A worst case is in the ball if some transport plan from the samples costs no mor
 its own plan, the sample that each atom came from, so no transport problem has to be solved.
 """
 
+from numbers import Real
+
 import numpy as np
 
 from wdrro.model.arrays import Array, power_mean, row_norms
@@ -30,6 +32,22 @@ BENCHMARK_DIMENSIONS = {
     "ex_post_regret": 2,
     "robust_regret": 2,
 }
+
+
+def check_types(result: Result) -> None:
+    """Raise unless the result's fields are of the types that ``solve`` gives them."""
+    cases = result.worst_cases
+    if not isinstance(cases, tuple | list) or not all(isinstance(case, Distribution) for case in cases):
+        raise VerificationError("worst_cases is not a tuple of Distribution")
+    fields: list[tuple] = [(result, "criterion", str), (result, "decision", np.ndarray)]
+    fields += [(result, "lower_bound", Real), (result, "upper_bound", Real)]
+    for case in cases:
+        fields += [(case, name, np.ndarray) for name in ("atoms", "weights", "origins")]
+        fields += [(case, "benchmark", np.ndarray | None), (case, "share", Real | None)]
+    for owner, name, kind in fields:
+        value = getattr(owner, name)
+        if not isinstance(value, kind) or (isinstance(value, np.ndarray) and value.dtype.kind not in "fiu"):
+            raise VerificationError(f"{name} has the wrong type: {value!r:.60}")
 
 
 def check_result(problem: Problem, ball: WassersteinBall, result: Result, by_item: bool) -> None:

@@ -4,11 +4,13 @@ Every cut here is a function of the *step* from the result's decision, so that l
 before the search. A distribution has M atoms, and the loss K pieces.
 """
 
+import time
 from typing import cast
 
 import numpy as np
 
 from wdrro.model.arrays import Array, conjugate, row_norms
+from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import VerificationError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution, Result
@@ -32,16 +34,26 @@ _MAX_ROUNDS = 2000
 
 
 class GeneralCuts:
-    """A result's cuts. ``values`` are theirs at its decision, which are exact up to ``rounding``."""
+    """A result's cuts. ``values`` are theirs at its decision, which are exact up to ``rounding``.
 
-    def __init__(self, problem: Problem, result: Result) -> None:
+    Only as much rounding is forgiven as the problem's own numbers cause. A cut with more, as one with a far
+    benchmark has, is lowered by the rest. So adding a worst case cannot loosen the check.
+    """
+
+    def __init__(self, problem: Problem, ball: WassersteinBall, result: Result) -> None:
         self._problem, self._result = problem, result
         kind = _NestedCut if result.criterion == "nested_regret" else _Cut
         self._cuts = [kind(problem, case, result.decision) for case in result.worst_cases]
+        lowest, highest = problem.support.outer_box()
+        moved = np.abs(problem.outcome_slopes(result.decision)) @ np.minimum(highest - lowest, ball.radius)
+        size = _pieces(problem, result.decision, ball.samples, ball.weights)[1] + moved.max()
+        self.rounding = min(max((cut.rounding for cut in self._cuts), default=0.0), 2 * _ROUNDING * size)
+        if result.criterion != "best_case":
+            for cut in self._cuts:
+                cut.pieces -= max(cut.rounding - self.rounding, 0.0)
         self.values = [cut.tangent(np.zeros(problem.n_decisions))[0] for cut in self._cuts]
-        self.rounding = max((cut.rounding for cut in self._cuts), default=0.0)
 
-    def check_minimum(self, accuracy: float) -> None:
+    def check_minimum(self, accuracy: float, deadline: float) -> None:
         """Prove that no decision brings every cut below the lower bound, or name one that does.
 
         This is Kelley's cutting-plane method in a box. With ``target = lower bound - accuracy``, it solves::
@@ -70,6 +82,8 @@ class GeneralCuts:
             rows += _halfspace_row(normal, limit - normal @ decision, units)
         step, box = np.zeros(count), _FIRST_BOX
         for _ in range(_MAX_ROUNDS):
+            if time.monotonic() >= deadline:
+                raise VerificationError("the lower bound is unproved: time ran out")
             # 1. If the step leaves a ball of decisions, cut it off and draw it back inside.
             if isinstance(region, NormBall):
                 offset = decision - region.center + step
@@ -113,9 +127,9 @@ class _Cut:
 
     def __init__(self, problem: Problem, case: Distribution, decision: Array) -> None:
         self.problem, self.atoms, self.weights = problem, case.atoms, case.weights
-        self.pieces, size = _pieces(problem, decision, case)
+        self.pieces, size = _pieces(problem, decision, case.atoms, case.weights)
         if case.benchmark is not None:
-            benchmark_pieces, benchmark_size = _pieces(problem, case.benchmark, case)
+            benchmark_pieces, benchmark_size = _pieces(problem, case.benchmark, case.atoms, case.weights)
             self.pieces -= benchmark_pieces.max(axis=0)
             size += benchmark_size
         self.rounding = _ROUNDING * size
@@ -153,19 +167,19 @@ class _NestedCut(_Cut):
         return float(value), np.append(-(self.weights + problem.tail_weight * tail) @ returns, 0.0)
 
 
-def _pieces(problem: Problem, decisions: Array, case: Distribution) -> tuple[Array, float]:
+def _pieces(problem: Problem, decisions: Array, atoms: Array, weights: Array) -> tuple[Array, float]:
     """Return every piece at every atom, and the expected size of the highest one's terms.
 
     ``decisions`` is one decision, or one for each atom.
     """
     rows = np.atleast_2d(decisions)
-    terms = [(problem.A, case.atoms), (problem.B, rows)]
+    terms = [(problem.A, atoms), (problem.B, rows)]
     if problem.is_bilinear:
-        terms.append((problem.D, case.atoms * rows[:, : problem.n_outcomes]))
+        terms.append((problem.D, atoms * rows[:, : problem.n_outcomes]))
     pieces = problem.c[:, None] + sum(matrix @ points.T for matrix, points in terms)
     active = pieces.argmax(axis=0)
     sizes = sum(np.abs(matrix[active] * points).sum(axis=1) for matrix, points in terms)
-    return pieces, float(case.weights @ (np.abs(problem.c[active]) + sizes))
+    return pieces, float(weights @ (np.abs(problem.c[active]) + sizes))
 
 
 def _halfspace_row(normal: Array, room: float, units: Array) -> list[Array]:

@@ -21,14 +21,8 @@ _BUDGET_ROUNDING, _CAP_ROUNDING = 1e-12, 1e-13
 # The budget's multiplier is sought down to this share of its largest value. So many bisections of its
 # logarithm reach the resolution of a float.
 _LEAST_MULTIPLIER, _BISECTIONS = 1e-40, 64
-# The mixed-integer program measures losses in this many accuracies, which puts HiGHS's tolerances below one.
-_ACCURACIES_PER_UNIT = 1e5
-# It seeks orders within this many steps of the result's, which stands in for all, and its objective is cut
-# off at this many units to keep it bounded.
-_MAX_STEPS, _MAX_SHORTFALL = 1e6, 1e3
-# After this many rounds the bound is reported as unconfirmed.
-_MAX_ROUNDS = 200
-_MILP_INFEASIBLE = 2  # SciPy's status
+# At first the search knows this many kinks on each side of each item's order. Most proofs need no more.
+_FIRST_KINKS, _KINK_GROWTH = 4, 4
 
 
 def goes_by_item(problem: Problem, ball: WassersteinBall, result: Result) -> bool:
@@ -60,10 +54,10 @@ class ItemCuts:
         if self._combine and result.criterion == "regret":
             largest = np.max([np.asarray(case.benchmark) for case in cases], axis=0)
             self._combine = problem.usage @ largest <= problem.budget * (1 + _BUDGET_ROUNDING)
-        self.values: list[float] = self._terms(order)[0].sum(axis=1).tolist()
+        self.values: list[float] = self._values(order).tolist()
         self.rounding = max((_rounding(problem, case, order) for case in cases), default=0.0)
 
-    def check_minimum(self, accuracy: float) -> None:
+    def check_minimum(self, accuracy: float, deadline: float) -> None:
         """Prove that no order brings every cut below the lower bound, or raise."""
         lower, proven = self._result.lower_bound, _mixture_bound(self._problem, self._result)
         if proven >= lower - accuracy:
@@ -73,103 +67,89 @@ class ItemCuts:
             raise VerificationError(
                 f"the lower bound is {lower:.9g}, but the worst cases prove only {proven:.9g}"
             )
-        self._search_below(accuracy)
+        self._search_below(accuracy, deadline)
 
-    def _terms(self, order: Array) -> tuple[Array, Array]:
-        """Return each cut's terms and their slopes to the right, both of shape ``(cuts, n)``."""
+    def _terms(self, order: Array) -> Array:
+        """Return each worst case's terms, with shape ``(cases, n)``."""
         terms = [_case_terms(self._problem, case, order) for case in self._result.worst_cases]
-        values, slopes = np.reshape(terms, (-1, 2, len(order))).transpose(1, 0, 2)
-        if not self._combine:
-            return values, slopes
-        return values.max(axis=0)[None], np.take_along_axis(slopes, values.argmax(axis=0)[None], axis=0)
+        return np.reshape(terms, (-1, len(order)))
 
-    def _search_below(self, accuracy: float) -> None:
+    def _values(self, order: Array) -> Array:
+        terms = self._terms(order)
+        return (terms.max(axis=0, keepdims=True) if self._combine else terms).sum(axis=1)
+
+    def _search_below(self, accuracy: float, deadline: float) -> None:
         """Prove that no order brings every cut below the lower bound, or name one that does.
 
-        This is Kelley's cutting-plane method, with lines below each term of each cut::
-
-            minimize    excess <= 0         over feasible orders, whole if they must be
-            subject to  line(order_j) - term_cj(result's order_j) <= rise_cj    for each line of each term
-                        cut_c(result's order) + sum_j rise_cj <= lower bound - 2 accuracy + excess
-
-        If this is infeasible, the bound holds. Any solution either refutes the bound or gives new lines that
-        cut it off, so the program need not be solved to optimality.
+        A program that knows only the kinks near the result's order underestimates the cuts, since they are
+        convex. If it finds no order below the bound, there is none. If its order is not below the bound on
+        the cuts themselves, it gets more kinks.
         """
-        from scipy import sparse  # slow to import, and only this check needs them
-        from scipy.optimize import Bounds, LinearConstraint, milp
+        from wdrro.verification.order_search import order_below  # SciPy's optimizers are slow to import.
 
-        problem, result = self._problem, self._result
-        center, size, count, whole = result.decision, problem.n_decisions, len(self.values), problem.integer
-        target, unit = result.lower_bound - accuracy, _ACCURACIES_PER_UNIT * accuracy
-        rates = np.abs(problem.underage) + np.abs(problem.overage)
-        steps = np.ones(size) if whole else unit / np.where(rates > 0, rates, unit)
-        heights = self._terms(center)[0]
-
-        # 1. The variables are the steps from the result's order, the rises and the excess. Unless leftovers
-        # pay, nothing is gained beyond the largest atom.
-        largest_atoms = np.max([center, *(case.atoms.max(axis=0) for case in result.worst_cases)], axis=0)
-        caps = np.minimum(problem.max_order, np.where(problem.overage < 0, np.inf, np.ceil(largest_atoms)))
-        low, high = np.clip((np.stack([np.zeros(size), caps]) - center) / steps, -_MAX_STEPS, _MAX_STEPS)
-        free = np.full(count * size, np.inf)
-        bounds = Bounds(np.concatenate([low, -free, [-_MAX_SHORTFALL]]), np.concatenate([high, free, [0.0]]))
-        cost, is_whole = np.zeros((2, (count + 1) * size + 1))
-        cost[-1], is_whole[:size] = 1.0, whole
-
-        # 2. The rows of the cuts, and that of the budget.
-        sums = sparse.kron(sparse.eye(count), np.ones((1, size)))
-        rows = [sparse.hstack([sparse.csr_array((count, size)), sums, -np.ones((count, 1))])]
-        limits = [(target - accuracy - heights.sum(axis=1)) / unit]
-        if problem.budget < np.inf and (largest := (problem.usage * steps).max()):
-            rows.append(np.append(problem.usage * steps / largest, np.zeros(count * size + 1))[None])
-            limits.append(np.array([max(problem.usable_budget - problem.usage @ center, 0.0) / largest]))
-
-        order = center
-        for _ in range(_MAX_ROUNDS):
-            # 3. Add the lines on both sides of the latest order.
-            for point in (order, order - steps):
-                values, slopes = self._terms(point)
-                if whole:  # A chord between neighbours lies below a convex function at all whole numbers.
-                    slopes = self._terms(point + 1)[0] - values
-                moves = sparse.vstack([sparse.diags(row) for row in slopes * steps / unit])
-                rows.append(sparse.hstack([moves, -sparse.eye(count * size), np.zeros((count * size, 1))]))
-                limits.append(((heights - values + slopes * (point - center)) / unit).ravel())
-
-            # 4. Seek an order that the lines put below the bound, and test it on the cuts themselves.
-            matrix = sparse.vstack(list(map(sparse.csr_array, rows)))
-            constraints = LinearConstraint(matrix, -np.inf, np.concatenate(limits))
-            program = milp(
-                cost, constraints=constraints, integrality=is_whole, bounds=bounds, options={"mip_rel_gap": 1}
-            )
-            if program.status == _MILP_INFEASIBLE:
+        problem, result, window = self._problem, self._result, _FIRST_KINKS
+        center, terms = result.decision, self._terms(result.decision)
+        while True:
+            segments = [_segments(problem, result, item, window) for item in range(len(center))]
+            order = order_below(problem, result, terms, segments, self._combine, accuracy, deadline)
+            if order is None:
                 return
-            if program.status != 0:
-                raise VerificationError(f"the lower bound could not be checked: {program.message}")
-            order = center + steps * (np.round(program.x[:size]) if whole else program.x[:size])
-            if (attained := self._terms(order)[0].sum(axis=1).max()) < target:
+            if (attained := self._values(order).max()) < result.lower_bound - accuracy:
                 shown = np.array2string(order, threshold=12, separator=", ")
                 raise VerificationError(
                     f"the lower bound is {result.lower_bound:.9g}, but at the decision {shown} "
                     f"the worst cases attain only {attained:.9g}"
                 )
-        raise VerificationError(f"the lower bound could not be confirmed in {_MAX_ROUNDS} rounds")
+            if all(len(lengths) < window for lengths, _ in segments):  # No kink was left out.
+                raise VerificationError("the lower bound is unproved: it turns on HiGHS's rounding")
+            window *= _KINK_GROWTH
 
 
-def _case_terms(problem: MultiItemNewsvendor, case: Distribution, order: Array) -> tuple[Array, Array]:
-    """Return the terms of one worst case's cut, and their slopes to the right, both of shape ``(n,)``."""
-    total = problem.underage + problem.overage
-    slopes = total * (case.weights @ (case.atoms <= order)) - problem.underage
+def _case_terms(problem: MultiItemNewsvendor, case: Distribution, order: Array) -> Array:
+    """Return the terms of one worst case's cut, with shape ``(n,)``.
+
+    A far benchmark makes large terms, so their rounding is taken off: it could not be forgiven.
+    """
     if case.benchmark is None:
-        return case.weights @ problem.item_losses(order, case.atoms), slopes
+        return case.weights @ problem.item_losses(order, case.atoms)
     extra_sales = case.weights @ (np.minimum(case.atoms, order) - np.minimum(case.atoms, case.benchmark))
-    return problem.overage * (order - case.benchmark) - total * extra_sales, slopes
+    extra_cost = problem.overage * (order - case.benchmark)
+    return extra_cost - _ROUNDING * np.abs(extra_cost) - (problem.underage + problem.overage) * extra_sales
 
 
 def _rounding(problem: MultiItemNewsvendor, case: Distribution, order: Array) -> float:
-    """Return how much rounding can change a cut, from the sizes of the payments that make it up."""
-    sizes = order + (case.weights @ case.atoms if case.benchmark is None else case.benchmark)
+    """Return how much rounding can change a cut, from the sizes of the order and of the sales."""
+    reach = np.inf if case.benchmark is None else case.benchmark
+    sizes = order + case.weights @ np.minimum(case.atoms, reach)
     rates = problem.prices + problem.costs + np.abs(problem.salvage)
     sales = np.minimum(sizes, 2 * order) if case.benchmark is None else sizes
     return _ROUNDING * float(rates @ sales + problem.shortage_penalty @ sizes)
+
+
+def _segments(problem: MultiItemNewsvendor, result: Result, item: int, window: int) -> tuple[Array, Array]:
+    """Return the segments between the ``window`` kinks on each side of an item's order.
+
+    That is their lengths, negative below the order, and each worst case's slope on each. The first and the
+    last segment go on to 0 and to the cap, with the slope that they have at their near end.
+    """
+    kinks = [_kinks(problem, case.atoms[:, item], case.weights) for case in result.worst_cases]
+    points = np.unique(np.concatenate([[0.0], *(atoms for atoms, _ in kinks)]))
+    order, cap = result.decision[item], problem.max_order[item]
+    below, above = points[points < order], points[(points > order) & (points < cap)]
+    starts = np.concatenate([below[-window:], [order], above[:window]])
+    lengths = np.diff([0.0, *starts[1:], max(cap, order)]) * np.where(starts < order, -1, 1)
+    # The slope falls short of the overage by the chance of a shortage, times what a shortage changes.
+    masses = [np.bincount(starts.searchsorted(atoms), weights, len(starts) + 1) for atoms, weights in kinks]
+    shortages = np.cumsum(np.flip(masses, axis=1), axis=1)[:, -2::-1]
+    return lengths, problem.overage[item] - (problem.underage + problem.overage)[item] * shortages
+
+
+def _kinks(problem: MultiItemNewsvendor, atoms: Array, weights: Array) -> tuple[Array, Array]:
+    """Return an item's kinks and masses. A whole order sells as much if demands are rounded at random."""
+    if not problem.integer:
+        return atoms, weights
+    up = weights * (atoms % 1)  # the mass that is rounded up, which keeps the mean
+    return np.append(np.floor(atoms), np.ceil(atoms)), np.append(weights - up, up)
 
 
 def _mixture_bound(problem: MultiItemNewsvendor, result: Result) -> float:
@@ -210,7 +190,7 @@ def _mixture_bound(problem: MultiItemNewsvendor, result: Result) -> float:
     order = best_order(nu)
     if np.isinf(order).any():
         return -np.inf
-    mean = shares @ [_case_terms(problem, case, order)[0].sum() for case in cases]
+    mean = shares @ [_case_terms(problem, case, order).sum() for case in cases]
     return float(mean) + (nu * (float(usage @ order) - budget) if nu else 0.0)
 
 
@@ -218,10 +198,7 @@ def _slope_table(
     problem: MultiItemNewsvendor, cases: list[Distribution], weights: Array, item: int
 ) -> tuple[Array, Array]:
     """Return the kinks of an item's mean loss, from 0 to infinity, and its slope after each finite one."""
-    atoms = np.concatenate([case.atoms[:, item] for case in cases])
-    if problem.integer:  # A whole order sells as much if each demand is divided between its neighbours.
-        weights = np.concatenate([weights * (1 - atoms % 1), weights * (atoms % 1)])
-        atoms = np.concatenate([np.floor(atoms), np.ceil(atoms)])
+    atoms, weights = _kinks(problem, np.concatenate([case.atoms[:, item] for case in cases]), weights)
     atoms, ranks = np.unique(atoms, return_inverse=True)
     below, underage = np.cumsum(np.bincount(ranks, weights)), problem.underage[item]
     slopes = (underage + problem.overage[item]) * np.append(0.0, below / below[-1]) - underage

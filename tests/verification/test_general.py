@@ -147,3 +147,48 @@ def test_dozens_of_distributions_in_eleven_dimensions():
     wdrro.verify(problem, ball, result)
     uniform = replace(result, decision=np.append(np.full(10, 0.1), 0))
     rejected(raised(uniform, 1e-3), "at the decision", problem, ball)
+
+
+@pytest.mark.parametrize("far", [1e17, 1e300])
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize("salvage", [0, 4])
+def test_a_far_benchmark_does_not_loosen_the_check(far, integer, salvage):
+    problem = wdrro.newsvendor(4, 10, salvage=salvage, integer=integer)
+    ball = wdrro.WassersteinBall([18, 22, 31], 2)
+    result = wdrro.evaluate(problem, ball, 22)
+    padding = replace(result.worst_cases[0], benchmark=np.array([far]))
+    padded = replace(result, worst_cases=(*result.worst_cases, padding))
+    wdrro.verify(problem, ball, padded)
+    rejected(raised(padded, 0.01), "lower bound", problem, ball)
+
+
+@pytest.mark.parametrize("criterion", ["robust", "robust_regret"])
+def test_a_far_atom_does_not_loosen_the_check(criterion):
+    sets = {"decisions": wdrro.Polyhedron.box(0, 5), "support": wdrro.Polyhedron.box(0, 1e20)}
+    problem, ball = wdrro.Problem([-3, -1], [1, -1], [0, 0], **sets), wdrro.WassersteinBall([1, 2], 1)
+    result = wdrro.evaluate(problem, ball, 2, criterion=criterion)
+    benchmark = None if criterion == "robust" else result.decision
+    padding = wdrro.Distribution(np.array([[1e20]]), np.ones(1), np.zeros(1, int), benchmark)
+    padded = replace(result, worst_cases=(*result.worst_cases, padding))
+    wdrro.verify(problem, ball, padded)
+    rejected(raised(padded, 0.01), "lower bound", problem, ball)
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_a_malformed_result_is_rejected_like_a_false_one(integer):
+    problem = wdrro.newsvendor(4, 10, integer=integer)
+    result = wdrro.solve(problem, BALL)
+    arrays = [np.zeros(0), np.zeros((2, 2)), np.array(["1"]), np.array([1j]), np.array(np.nan)]
+    for value in None, "1", [1.0], *arrays:
+        for field in "decision", "lower_bound", "upper_bound", "criterion", "worst_cases":
+            rejected(replace(result, **{field: value}), None, problem)
+        for field in "atoms", "weights", "origins", "benchmark":
+            case = replace(result.worst_cases[0], **{field: value})
+            rejected(replace(result, worst_cases=(case, *result.worst_cases)), None, problem)
+
+
+def test_a_cut_that_overflows_is_rejected():
+    problem = wdrro.newsvendor(4, 10)
+    result = wdrro.solve(problem, BALL)
+    huge = replace(result.worst_cases[0], benchmark=np.array([1e308]))
+    rejected(replace(result, worst_cases=(huge, *result.worst_cases)), "too large", problem)
