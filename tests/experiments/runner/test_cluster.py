@@ -10,7 +10,7 @@ from distributed import LocalCluster
 
 from tests.experiments.runner import toy
 from wdrro import InputError
-from wdrro.experiments.runner import cluster
+from wdrro.experiments.runner import cluster, slurm
 from wdrro.experiments.runner.run import run_experiments
 
 SLURM = (
@@ -57,6 +57,8 @@ def test_without_an_address_dask_starts_its_own_cluster_and_reports_a_failed_cel
 @pytest.fixture
 def mock_slurm(tmp_path, monkeypatch):
     """Return a function that puts Slurm's commands on the PATH, with the given body for sbatch."""
+    if sys.platform == "win32":
+        pytest.skip("the stand-ins for Slurm are shell scripts")
 
     def install(sbatch):
         for name, body in {
@@ -88,6 +90,44 @@ def test_slurm_jobs_carry_the_settings_and_their_end_ends_the_run(toy_run, mock_
         assert line in script
     assert "tcp://127.0.0.1:" in script
     assert "--nthreads 1" in script
+
+
+OWN_FILE = "{name: mine, memory: 8GiB, walltime: '00:30:00', cores: 8, job-script-prologue: [module load a]}"
+
+
+@pytest.mark.filterwarnings("ignore:env_extra has been renamed")
+@pytest.mark.parametrize(
+    ("jobqueue", "overrides", "lines"),
+    [
+        ("slurm: {}", [], ["-J wdrro", "--mem=4G", "-t 01:00:00"]),
+        (f"slurm: {OWN_FILE}", [], ["-J mine", "--mem=8G", "-t 00:30:00", "module load a"]),
+        ("slurm: {env-extra: [module load b]}", [], ["module load b"]),
+        (
+            f"slurm: {OWN_FILE}",
+            ["executor.cluster.memory=2GiB", "+executor.cluster.job_script_prologue=[module load c]"],
+            ["--mem=2G", "DAEMON=False\nmodule load c"],
+        ),
+    ],
+)
+def test_slurm_takes_from_jobqueue_yaml_what_the_run_does_not_set(
+    jobqueue, overrides, lines, toy_run, tmp_path, monkeypatch
+):
+    def show_script(job_cls, **options):
+        raise RuntimeError(job_cls(**options).job_script())
+
+    (tmp_path / "jobqueue.yaml").write_text(f"jobqueue: {{{jobqueue}}}")
+    from_file = dask.config.collect([tmp_path], env={})
+    monkeypatch.setattr(dask.config, "collect", lambda: from_file)
+    monkeypatch.setattr(slurm, "SLURMCluster", show_script)
+    monkeypatch.setattr(slurm.shutil, "which", lambda name: name)
+    with (
+        dask.config.set(jobqueue=dask.config.merge(*dask.config.defaults, from_file)["jobqueue"]),
+        pytest.raises(RuntimeError) as script,
+        slurm.submitted_jobs(toy_run("executor=slurm", *overrides).executor),
+    ):
+        pass
+    for line in (*lines, "--cpus-per-task=1", "export OMP_NUM_THREADS=1"):
+        assert line in str(script.value)
 
 
 def test_a_refused_job_ends_the_run_and_cancels_the_others(toy_run, mock_slurm, tmp_path):

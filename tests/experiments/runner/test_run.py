@@ -3,6 +3,7 @@ import dataclasses
 import shutil
 import sys
 import threading
+from types import SimpleNamespace
 
 import pytest
 
@@ -13,6 +14,7 @@ from wdrro.experiments.runner.cells import assemble, plain_rows
 from wdrro.experiments.runner.folders import reserve
 from wdrro.experiments.runner.run import run_experiments, works_of
 from wdrro.experiments.store import Results, load_results, save_results
+from wdrro.solvers.core.worker import in_thread
 
 
 def compute(*runs):
@@ -47,7 +49,8 @@ def test_cells_print_and_warn_on_the_console_and_their_worker_cleans_up(
     (tmp_path / "talk-1").touch()
     assert compute(toy_run()) == []
     printed = capfd.readouterr()
-    assert printed.out == "inside a quiet worker: False\ncleaned up\n"
+    if sys.platform != "win32":  # where a worker prints to standard error
+        assert printed.out == "inside a quiet worker: False\ncleaned up\n"
     assert "UserWarning: told to warn" in printed.err and "Error" not in printed.err
 
 
@@ -80,6 +83,15 @@ def test_cells_run_side_by_side_on_one_thread_each_and_timed_cells_alone(toy_run
     assert len({note[2] for note in notes}) == 2
     assert {note[3] for note in notes} == {1}
     assert (run.results_dir / "draws.csv").read_text() == toy.expected_csv()
+
+
+def test_the_pool_waits_for_more_workers_than_windows_has_wait_handles(monkeypatch):
+    count = 70  # WaitForMultipleObjects, and so multiprocessing.connection.wait, stops short of this
+    all_busy = threading.Barrier(count, timeout=60)
+    monkeypatch.setattr(local, "Worker", lambda **options: SimpleNamespace(submit=in_thread))
+    monkeypatch.setattr(local, "compute", lambda work: (all_busy.wait(), work)[1])
+    works = {name: name for name in range(count)}
+    assert dict(local.LocalPool(count).map(works)) == works
 
 
 def test_an_experiment_is_stored_while_later_ones_still_compute(toy_run, tmp_path):
@@ -129,7 +141,7 @@ def test_the_cache_key_covers_every_folder_and_library_that_a_cell_can_import():
     assert not {parts[1] for parts in imported if parts[0] == "wdrro" and parts[1:]} & cache._UNUSED_BY_CELLS
 
     # These compose settings, hand out cells, store results and show progress.
-    around_cells = {"hydra", "omegaconf", "yaml", "filelock", "distributed", "dask_jobqueue", "tqdm"}
+    around_cells = {"hydra", "omegaconf", "yaml", "filelock", "dask", "distributed", "dask_jobqueue", "tqdm"}
     libraries = {parts[0] for parts in imported} - {"wdrro", *sys.stdlib_module_names, *around_cells}
     packages = {"sklearn": "scikit-learn", "dateutil": "python-dateutil"}
     recorded = {name.lower() for name in cache._LIBRARIES}

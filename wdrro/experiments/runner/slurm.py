@@ -4,7 +4,9 @@ import contextlib
 import shutil
 import subprocess
 from collections.abc import Iterator
+from typing import Any
 
+import dask.config
 from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 from distributed import Status
 
@@ -14,9 +16,16 @@ from wdrro.model.errors import InputError
 
 
 class _Submission(SLURMJob):
-    """Keeps the message of a refusal. Raised, it would only be logged, in the cluster's own thread."""
+    """Exports our variables, and keeps a refusal's message, which the cluster's thread would only log."""
 
     refusal = ""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        # Given as an argument, the exports would replace the prologue in the user's jobqueue.yaml.
+        exports = [f"export {name}={count}" for name, count in ONE_THREAD.items()]
+        exports.append("export DASK_DISTRIBUTED__WORKER__DAEMON=False")
+        self._job_script_prologue: list[str] = [*exports, *(self._job_script_prologue or ())]
 
     async def start(self) -> None:
         try:
@@ -35,10 +44,12 @@ def submitted_jobs(config: SlurmConfig) -> Iterator[SLURMCluster]:
     """Submit the jobs, and cancel them at the end."""
     if shutil.which("sbatch") is None:
         raise InputError("executor=slurm needs sbatch on the PATH; run it on the cluster's login node")
-    options = {"cores": 1, "processes": 1, "job_name": "wdrro", **config.cluster, "job_cls": _Submission}
-    exports = [f"export {name}={count}" for name, count in ONE_THREAD.items()]
-    exports.append("export DASK_DISTRIBUTED__WORKER__DAEMON=False")
-    options["job_script_prologue"] = [*exports, *(options.get("job_script_prologue") or ())]
+    # One core per job, whatever jobqueue.yaml says: threads of one process would spoil the cells' CPU times.
+    options = {"cores": 1, "processes": 1, **config.cluster, "job_cls": _Submission}
+    section = f"jobqueue.{options.get('config_name') or 'slurm'}"
+    options["job_name"] = options.get("job_name") or _set_by_user(f"{section}.name") or "wdrro"
+    options["memory"] = options.get("memory") or _set_by_user(f"{section}.memory") or "4GB"
+    options["walltime"] = options.get("walltime") or _set_by_user(f"{section}.walltime") or "01:00:00"
     try:
         cluster = SLURMCluster(**options)
     except (TypeError, ValueError) as error:
@@ -54,6 +65,14 @@ def submitted_jobs(config: SlurmConfig) -> Iterator[SLURMCluster]:
             if job.refusal:
                 raise InputError(f"Slurm refused a job: {job.refusal}")
         yield cluster
+
+
+def _set_by_user(key: str) -> Any:
+    """Return the value of a Dask setting, or ``None`` if it is only dask-jobqueue's default."""
+    value = dask.config.get(key, None)
+    if value != dask.config.get(key, None, config=dask.config.merge(*dask.config.defaults)):
+        return value
+    return dask.config.get(key, None, config=dask.config.collect())  # a file may repeat the default
 
 
 def check_jobs(cluster: SLURMCluster) -> None:
