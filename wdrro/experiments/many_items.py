@@ -1,12 +1,13 @@
 """Beyond the paper's two items: regret, gap and time against the number of items under one budget."""
 
-import time
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from wdrro.api import evaluate, solve
 from wdrro.experiments.bounds import bound_columns, bounds_of
+from wdrro.experiments.cpu_time import cpu_timed
 from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, unchecked, value
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.problem import Problem
@@ -40,14 +41,11 @@ def random_shop(config: Config, n_items: int) -> tuple[Problem, WassersteinBall]
 def compare_policies(config: Config, n_items: int) -> Tables:
     problem, ball = random_shop(config, n_items)
     solve(*random_shop(config, 2), tol=0.1)  # loads the compiled sweeps, which the time leaves out
-    start = time.process_time()
-    results = {"DRRO": solve(problem, ball)}
-    seconds = {"DRRO": time.process_time() - start}
+    results, seconds = {}, {}
+    results["DRRO"], seconds["DRRO"] = cpu_timed(partial(solve, problem, ball))
     for policy, criterion in _BASELINES.items():
-        start = time.process_time()
-        order = solve(problem, ball, criterion=criterion).decision
-        seconds[policy] = time.process_time() - start
-        results[policy] = evaluate(problem, ball, order, tol=1e-3)
+        found, seconds[policy] = cpu_timed(partial(solve, problem, ball, criterion=criterion))
+        results[policy] = evaluate(problem, ball, found.decision, tol=1e-3)
     rows = [
         {"n_items": n_items, "policy": policy, "regret": result.value, **bounds_of(result)}
         | {"seconds": seconds[policy]}
