@@ -2,6 +2,7 @@
 
 import io
 import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -153,3 +154,15 @@ def test_groups_follow_the_rows(tmp_path):
     frame = pd.DataFrame(got.values, [got.dates.strftime("%Y-%m-%d"), got.groups], got.names).sort_index()
     assert frame.to_dict() == expected.to_dict()
     assert history(N, "store_and_covariates.csv", by="store").names == ("bun", "Temperature", "Unit_Price")
+
+
+def test_a_pattern_that_the_shell_left_alone_stands_for_its_files(tmp_path):
+    folder = shutil.copytree("per_ticker", tmp_path / "prices [2024]")
+    named = history(f"{P} --prices", "per_ticker/KELP.csv per_ticker/MOSS.csv per_ticker/REED.csv")
+    for pattern in ("*.csv", "????.csv"):
+        found = reading.read_returns(
+            build_parser().parse_args([*P.split(), "--prices", f"{folder}/{pattern}"])
+        )
+        assert (found.names, found.values.tolist()) == (named.names, named.values.tolist())
+    with pytest.raises(InputError, match=r"\*\.tsv: no such file"):
+        history(P, "per_ticker/*.tsv")

@@ -1,10 +1,11 @@
+import errno
 import os
 import subprocess
 import sys
 
 import pytest
 
-from wdrro.cli import main, newsvendor
+from wdrro.cli import exits, main, newsvendor
 from wdrro.data import YAZ_DEMAND
 
 ORDER = ["newsvendor", str(YAZ_DEMAND), "--column", "steak", "--cost", "4", "--price", "10", "--radius", "2"]
@@ -33,6 +34,22 @@ def test_interrupt_is_quiet(monkeypatch, capsys):
     monkeypatch.setattr(newsvendor, "run", interrupt)
     assert main(ORDER) == 130
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("platform", "file", "code"), [("win32", None, 141), ("win32", "a?.csv", 2), ("linux", None, 2)]
+)
+def test_on_windows_an_invalid_argument_without_a_file_is_a_closed_pipe(
+    platform, file, code, tmp_path, monkeypatch, capsys
+):
+    def write():
+        raise OSError(errno.EINVAL, "Invalid argument", file)
+
+    with (tmp_path / "output").open("w") as stdout, monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", platform)
+        patch.setattr(sys, "stdout", stdout)
+        assert exits.exit_code(write) == code
+    assert ("Invalid argument" in capsys.readouterr().err) == (code == 2)
 
 
 def test_a_closed_pipe_is_quiet():

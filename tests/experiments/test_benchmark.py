@@ -125,6 +125,18 @@ def test_the_manual_shows_the_stored_results(tmp_path):
     assert stale.read_text(encoding="utf-8") == page
 
 
+@pytest.mark.parametrize("end", [b"\n", b"\r\n"])
+def test_an_included_table_takes_the_line_ends_of_its_page(end, tmp_path):
+    def page(table):
+        return (b"# Speed\n<!-- include t.md -->\n\n" + table + b"\n<!-- end -->\n").replace(b"\n", end)
+
+    (tmp_path / "docs").mkdir()
+    (path := tmp_path / "docs" / "page.md").write_bytes(page(b"old\n"))
+    assert include_table(tmp_path, "t.md", "a\nb\n") == [path]
+    assert path.read_bytes() == page(b"a\nb\n")
+    assert include_table(tmp_path, "t.md", "a\nb\n") == []
+
+
 def test_rows_share_a_side_with_a_key(monkeypatch):
     calls = []
     shared = Side(lambda: calls.append(1) or np.zeros(1), key=object())

@@ -1,5 +1,6 @@
 """The exit codes of every command, and how each ends on an error: one line, and no traceback."""
 
+import errno
 import io
 import os
 import sys
@@ -14,7 +15,6 @@ DONE, FAILED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 0, 1, 2, 130, 141
 # The latter keep FAILED for a verdict, a failed cell or a difference, so a file they cannot use is bad input.
 _CODES: list[tuple[type[BaseException], int, int]] = [
     (KeyboardInterrupt, INTERRUPTED, INTERRUPTED),
-    (BrokenPipeError, CLOSED_PIPE, CLOSED_PIPE),
     (ValueError, BAD_INPUT, BAD_INPUT),
     (WdrroError, FAILED, BAD_INPUT),
     (OSError, FAILED, BAD_INPUT),
@@ -30,16 +30,23 @@ def exit_code(command: Callable[[], int], *, own_data: bool = False) -> int:
         code = command()
         sys.stdout.flush()
     except (KeyboardInterrupt, WdrroError, OSError, MemoryError) as error:
+        if is_closed_pipe(error):
+            # Python flushes standard output once more as it exits, and would complain then.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return CLOSED_PIPE
         _report(error, own_data)
         return next(row[1] if own_data else row[2] for row in _CODES if isinstance(error, row[0]))
     return code
 
 
+def is_closed_pipe(error: BaseException) -> bool:
+    """Windows reports a closed pipe as EINVAL. So it does a bad file name, but then it names the file."""
+    invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (invalid and sys.platform == "win32")
+
+
 def _report(error: BaseException, own_data: bool) -> None:
-    if isinstance(error, BrokenPipeError):
-        # Python flushes standard output once more as it exits, and would complain then.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    elif isinstance(error, KeyboardInterrupt):
+    if isinstance(error, KeyboardInterrupt):
         if not own_data:
             print("interrupted; run the same command to continue", file=sys.stderr)
     elif own_data:

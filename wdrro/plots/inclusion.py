@@ -7,9 +7,12 @@ from wdrro.experiments.store import write_atomically
 
 
 def with_table(page: str, name: str, table: str) -> str:
-    """Return the page with ``table`` between ``<!-- include NAME -->`` and ``<!-- end -->``."""
-    block = re.compile(rf"(<!-- include {re.escape(name)} -->\n).*?(<!-- end -->)", re.DOTALL)
-    return block.sub(lambda match: f"{match[1]}\n{table}\n{match[2]}", page)
+    """Return the page with ``table`` between ``<!-- include NAME -->`` and ``<!-- end -->``.
+
+    The table's lines end as the first comment's line does, with LF or with CRLF.
+    """
+    block = re.compile(rf"(<!-- include {re.escape(name)} -->)(\r?\n).*?(<!-- end -->)", re.DOTALL)
+    return block.sub(lambda match: f"{match[1]}\n\n{table}\n{match[3]}".replace("\n", match[2]), page)
 
 
 def include_table(output_dir: Path, name: str, table: str) -> list[Path]:

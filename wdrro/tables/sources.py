@@ -4,6 +4,7 @@ An archive is told by its first bytes, not by its suffix, and is unpacked in mem
 """
 
 import bz2
+import glob
 import gzip
 import io
 import lzma
@@ -58,7 +59,15 @@ def errors_about(name: str) -> Iterator[None]:
 
 
 def read_sources(location: Location, notices: list[str]) -> list[Source]:
-    """Return the file at ``location``, or the tables in it if it is an archive. ``-`` is standard input."""
+    """Return the file at ``location``, or the tables in it if it is an archive.
+
+    ``-`` is standard input. A pattern such as ``*.csv``, which the shells of Windows pass on as it is, stands
+    for the files that match it.
+    """
+    if isinstance(location, str) and re.search(r"[*?]", location) and not os.path.lexists(location):
+        if not (paths := glob.glob(location.replace("[", "[[]"))):  # as on Windows, [ is a plain character
+            raise InputError(f"{location}: no such file")
+        return [source for path in sorted(paths) for source in read_sources(PurePath(path), notices)]
     if isinstance(location, str | os.PathLike):
         name = "standard input" if location == "-" else os.fspath(location)
     elif hasattr(location, "read"):

@@ -56,7 +56,21 @@ def test_a_worker_that_is_not_quiet_prints_and_warns_as_we_do(capfd, monkeypatch
         assert worker.call(partial(os.read, 0, 1), 60) == b""  # a call cannot eat the next request
         assert not worker.call(inside_worker, 60)
     printed = capfd.readouterr()
-    assert printed.out == "hello\n" and "UserWarning: careful" in printed.err
+    assert "UserWarning: careful" in printed.err
+    assert "hello" in printed.err if sys.platform == "win32" else printed.out == "hello\n"
+
+
+def test_a_child_ends_quietly_on_the_error_that_windows_gives_for_a_closed_pipe(capfd):
+    close_pipe = """if True:
+        import errno, pickle
+        def dump(*_): raise OSError(errno.EINVAL, "Invalid argument")
+        pickle.dump = dump
+    """
+    with closing(Worker(quiet=False)) as worker:
+        worker.call(partial(exec, close_pipe, {}), 60)
+        with pytest.raises(ChildProcessError):
+            worker.call(os.getpid, 60)
+    assert capfd.readouterr().err == ""
 
 
 def test_errors_come_back(worker):
@@ -82,7 +96,8 @@ def test_an_overrun_or_a_crash_is_reported_and_the_next_call_works(worker, funct
 
 def test_ctrl_c_is_the_parents_and_ends_the_process(worker):
     child = worker.call(os.getpid, 60)
-    os.kill(child, SIGINT)  # a terminal signals both
+    if sys.platform != "win32":  # where os.kill ends a process, whatever the signal
+        os.kill(child, SIGINT)  # a terminal signals both
     assert worker.call(os.getpid, 60) == child
     threading.Timer(0.1, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):

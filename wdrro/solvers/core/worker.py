@@ -167,7 +167,7 @@ def _serve(stdout: int | None) -> None:
     # 3. Read on another thread, which can notice the parent's death in the middle of a call.
     requests: queue.SimpleQueue[tuple[list[str], bytes]] = queue.SimpleQueue()
     in_thread(partial(_read_requests, request_pipe, requests))
-    with suppress(BrokenPipeError):
+    with suppress(OSError):  # The parent has closed the pipe: BrokenPipeError, or EINVAL on Windows.
         while True:
             sys.path[:], function = requests.get()
             pickle.dump(_reply(function), reply_pipe)
