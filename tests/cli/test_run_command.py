@@ -1,17 +1,23 @@
 """``wdrro run`` up to the point where it would compute. tests/experiments/runner goes on from there."""
 
 import argparse
+import copy
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
 import yaml
+from hydra.types import RunMode
+from omegaconf import OmegaConf
 
 from wdrro import cli
 from wdrro.cli import run as command
+from wdrro.cli.quoting import quoted
 from wdrro.cli.run import main
 from wdrro.experiments.runner.catalog import config_options, experiments_in_all, load_experiment
+from wdrro.experiments.runner.settings import crowded_experiments
 
 NEWSVENDOR = "experiment=newsvendor"
 SMOKE = load_experiment("newsvendor").smoke
@@ -36,7 +42,7 @@ def runs(tmp_path, monkeypatch):
 
 def write(path, text):
     Path(path).parent.mkdir(parents=True, exist_ok=True)
-    Path(path).write_text(text)
+    Path(path).write_text(text, encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -94,6 +100,91 @@ def test_a_sweep_into_one_folder_gives_each_job_its_own(runs):
     assert [run.output_dir for run in swept] == [Path(folder, run.label) for run in swept]
 
 
+@pytest.mark.parametrize(
+    ("flags", "folders"),
+    [(["-m"], ["été", "2024"]), (["hydra.mode=MULTIRUN"], ["été", "2024"]), ([], ["été,2024"])],
+)
+def test_a_comma_separates_folders_in_a_sweep_only(flags, folders, runs, tmp_path):
+    assert [str(run.output_dir) for run in runs(NEWSVENDOR, "output_dir=été,2024", *flags)] == folders
+    assert {path.name for path in tmp_path.iterdir()} == set(folders)
+
+
+@pytest.mark.parametrize(
+    ("given", "read"),
+    [
+        ("++cache_dir=a (1),'b,c',null", "++cache_dir='a (1)','b,c',null"),
+        ("output_dir=${oc.env:A,b}/é,c", "output_dir='${oc.env:A,b}/é','c'"),
+        (r"output_dir=\\server\share", r"output_dir='\\server\share'"),
+        ("+executor.cluster.log_directory=logs (2)", "+executor.cluster.log_directory='logs (2)'"),
+        ("hydra.searchpath=[file://é, pkg://a]", "hydra.searchpath=['file://é','pkg://a']"),
+        ("hydra.sweep.dir=~", f"hydra.sweep.dir='{Path.home()}'"),
+        ("experiment=été,b", "experiment='été','b'"),
+        ("output_dir=choice(a,b)", None),
+        (r"hydra.run.dir=a\=b", None),
+        ("+tags=['é',b]", None),
+        ("experiment.p=1,2", None),
+    ],
+)
+def test_paths_and_accents_get_quotes_and_hydras_grammar_stays(given, read):
+    assert quoted(given, sweep=True) == (read or given)
+
+
+def test_hydras_folders_may_have_accents_and_spaces(runs, tmp_path):
+    (run,) = runs(NEWSVENDOR, "hydra.run.dir=l'été (1)")
+    assert run.output_dir == tmp_path / "l'été (1)"
+    (run,) = runs(NEWSVENDOR, "-m", "hydra.sweep.dir=mes données", "hydra.sweep.subdir=n° ${hydra.job.num}")
+    assert run.output_dir == tmp_path / "mes données" / "n° 0"
+
+
+def write_swept_files(*, defaults="", hydra="{}"):
+    """Write the experiments ``odd``, with seed 1 and these Hydra settings, and ``plain``, with seed 2."""
+    odd = f"defaults: [/experiment/newsvendor@experiment, _self_, {defaults}]\nexperiment: {{seed: 1}}"
+    write("my/experiment/odd.yaml", f"# @package _global_\n{odd}\nhydra: {hydra}\n")
+    write("my/experiment/plain.yaml", "defaults: [newsvendor, _self_]\nseed: 2\n")
+
+
+@pytest.mark.parametrize("flags", [["-m"], []])
+def test_every_job_runs_when_one_swept_file_picks_a_launcher(flags, monkeypatch):
+    computed, call = [], command.JobFunction.__call__
+    monkeypatch.setattr(command, "_compute", computed.extend)
+    # Each job gets a copy of the function, as it would if Joblib had more than one process.
+    monkeypatch.setattr(command.JobFunction, "__call__", lambda it, config: call(copy.deepcopy(it), config))
+    write_swept_files(
+        defaults="override /hydra/launcher: joblib", hydra="{mode: MULTIRUN, launcher: {n_jobs: 1}}"
+    )
+    assert main([*flags, "experiment=odd,plain", "--config-dir", "my"]) == 0
+    assert sorted(run.config.seed for run in computed) == [1, 2]
+
+
+@pytest.mark.parametrize("order", ["odd,plain", "plain,odd"])
+def test_a_swept_file_with_a_sweep_of_its_own_is_refused(order, capsys):
+    write_swept_files(hydra="{sweeper: {params: {experiment.p: '1,2'}}}")
+    assert main(["-m", f"experiment={order}", "--config-dir", "my"]) == 2
+    assert "another hydra.sweeper" in capsys.readouterr().err
+
+
+def test_a_last_job_that_changes_folder_does_not_move_the_others_results(monkeypatch, tmp_path):
+    folders = []
+    monkeypatch.setattr(
+        command, "_compute", lambda runs: folders.extend(r.output_dir.resolve() for r in runs)
+    )
+    write_swept_files(hydra="{job: {chdir: true}}")
+    assert main(["-m", "experiment=plain,odd", "output_dir=out", "--config-dir", "my"]) == 0
+    assert [folder.parent for folder in folders] == 2 * [tmp_path / "out"]
+
+
+def test_jobs_that_the_smoke_profile_makes_equal_are_counted(runs, capsys):
+    for size in (100, 200):
+        write(f"my/experiment/n{size}.yaml", f"defaults: [newsvendor, _self_]\nn_samples: {size}\n")
+    runs("-m", "experiment=n100,n200", "profile=smoke", "--config-dir", "my")
+    assert "1 of 2 runs repeat" in capsys.readouterr().err
+
+
+def test_under_a_plug_in_sweeper_every_job_gets_its_own_folder():
+    hydra = OmegaConf.create({"mode": RunMode.MULTIRUN, "sweeper": {"_target_": "hydra_plugins.a.Sweeper"}})
+    assert "newsvendor" in crowded_experiments([], hydra)
+
+
 def test_all_and_glob_name_experiments(runs):
     everything = runs("experiment=all", "profile=smoke", "output_dir=here")
     assert [run.name for run in everything] == experiments_in_all()
@@ -142,6 +233,7 @@ def test_files_of_ones_own_add_an_option_or_a_whole_sweep(runs, tmp_path):
     ]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-ins for Slurm are shell scripts")
 def test_a_refused_sbatch_ends_a_submitit_sweep_with_its_message(tmp_path, monkeypatch, capsys):
     for name in ("sbatch", "srun"):
         write(name, "#!/bin/sh\necho 'invalid partition' >&2; exit 1\n")

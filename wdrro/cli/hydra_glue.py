@@ -12,10 +12,10 @@ from typing import Any
 
 from hydra._internal import hydra as hydra_internals
 from hydra._internal.utils import get_args_parser
-from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, OverrideParseException
 from omegaconf import OmegaConf
 
+from wdrro.cli.exits import is_closed_pipe
 from wdrro.experiments.runner.composition import ConfigLocation, Loader, compose_jobs
 from wdrro.experiments.runner.threads import environment
 from wdrro.model.errors import InputError, WdrroError
@@ -50,17 +50,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     """Read Hydra's command line, on which flags may also stand between the overrides."""
     parser = get_args_parser()
     parser.prog, parser.usage = "wdrro run", "wdrro run experiment=NAME [KEY=VALUE ...] [FLAG ...]"
-    arguments = parser.parse_intermixed_args(argv)
-    arguments.overrides = [_quoted(override) for override in arguments.overrides]
-    return arguments
-
-
-def _quoted(override: str) -> str:
-    """Hydra's grammar refuses accents and brackets outside quotes, and paths have them."""
-    key, equals, text = override.partition("=")
-    if key in ("output_dir", "cache_dir") and equals and text != "null" and not text.startswith(("'", '"')):
-        return f"{key}={QuotedString(text, Quote.single).with_quotes()}"
-    return override
+    return parser.parse_intermixed_args(argv)
 
 
 @contextlib.contextmanager
@@ -92,7 +82,7 @@ def explaining_errors(source: ConfigLocation | None = None, overrides: Sequence[
         origins = {
             name.partition(".")[0] for name in (type(error).__module__, frame.f_globals.get("__name__", ""))
         }
-        ours = isinstance(error, WdrroError | BrokenPipeError | Unfinished) or not origins & _LIBRARIES
+        ours = isinstance(error, WdrroError | Unfinished) or is_closed_pipe(error) or not origins & _LIBRARIES
         if ours or os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
         if type(error).__name__ in ("UncompletedJobError", "TerminatedWorkerError"):  # Submitit's, Joblib's

@@ -1,6 +1,7 @@
 """``wdrro run`` and ``scripts/run.py``: a Hydra app. NumPy loads only once there is something to compute."""
 
 import argparse
+import contextlib
 import sys
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -8,10 +9,12 @@ from typing import TYPE_CHECKING
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from wdrro.cli.exits import DONE, FAILED, exit_code
 from wdrro.cli.hydra_glue import Unfinished, command_line, explaining_errors, hydra_session, parse
+from wdrro.cli.quoting import quoted
 from wdrro.experiments.runner.catalog import ALL, experiments_in_all
 from wdrro.experiments.runner.composition import VERSION_BASE, ConfigLocation, compose_jobs, find_source
 from wdrro.experiments.runner.threads import ONE_THREAD, environment
@@ -35,13 +38,16 @@ class JobFunction:
     def __call__(self, config: DictConfig) -> None:
         from wdrro.experiments.runner.settings import runs_here, runs_of
 
-        self._waiting += runs_of(config, HydraConfig.get(), self._crowded)
+        job = HydraConfig.get()
+        self._waiting += runs_of(config, job, self._crowded)
         self._jobs_left -= 1
-        if not runs_here(HydraConfig.get()):
+        if not runs_here(job):
             self.finish()
         elif self._jobs_left <= 0:
             try:
-                self.finish()
+                # The earlier jobs' paths may be relative, and this job alone may have hydra.job.chdir.
+                with contextlib.chdir(job.runtime.cwd if job.mode == RunMode.MULTIRUN else "."):
+                    self.finish()
             except Exception as error:  # Hydra would blame it on the last job
                 self._error = error
 
@@ -66,6 +72,7 @@ def _run(arguments: argparse.Namespace) -> int:
     try:
         with environment(ONE_THREAD), explaining_errors():
             source = find_source(*flags, arguments.overrides)
+            arguments.overrides = _quoted_overrides(source, arguments)
             if any(asks) or arguments.experimental_rerun:
                 _call_hydra(JobFunction(), source, arguments)
             else:
@@ -76,6 +83,14 @@ def _run(arguments: argparse.Namespace) -> int:
         print("The finished cells are kept; run the same command to retry the rest.", file=sys.stderr)
         return FAILED
     return DONE
+
+
+def _quoted_overrides(source: ConfigLocation, arguments: argparse.Namespace) -> list[str]:
+    """Return the overrides as Hydra needs them. Only in a sweep does a comma separate two paths."""
+    single = [quoted(override, sweep=False) for override in arguments.overrides]
+    swept = [quoted(override, sweep=True) for override in arguments.overrides]
+    with explaining_errors(source, single):
+        return swept if arguments.multirun or single == swept or source.asks_for_sweep(single) else single
 
 
 def _check_and_launch(source: ConfigLocation, arguments: argparse.Namespace) -> None:
@@ -91,7 +106,9 @@ def _check_and_launch(source: ConfigLocation, arguments: argparse.Namespace) -> 
     pools = [(run.executor, run.workers) for run in runs]
     if runs_here(jobs[0].hydra) and any(pool != pools[0] for pool in pools):
         raise InputError("a sweep shares one executor and one number of workers; give each a single value")
-    _call_hydra(JobFunction(len(jobs), crowded_experiments(runs)), source, arguments)
+    if repeats := len(runs) - len({(run.results_dir.resolve(), run.label) for run in runs}):
+        print(f"note: {repeats} of {len(runs)} runs repeat another's settings and folder", file=sys.stderr)
+    _call_hydra(JobFunction(len(jobs), crowded_experiments(runs, jobs[0].hydra)), source, arguments)
 
 
 def _show(jobs: Sequence[DictConfig], source: ConfigLocation, arguments: argparse.Namespace) -> None:

@@ -35,6 +35,9 @@ VERSION_BASE = "1.3"
 RECORDS = "hydra"  # the folder in the cache that takes Hydra's own output
 
 _TOP_LEVEL = {"experiment", "executor", "hydra", "profile", "output_dir", "cache_dir", "workers"}
+# A sweep's parent config has no value for a swept key, so it takes the first value of these. Otherwise Hydra
+# would refuse the keys of a swept group, and write its records outside the swept folders.
+_NEEDED_BY_PARENT = ("experiment", "executor", "output_dir", "cache_dir")
 
 
 class Loader(ConfigLoaderImpl):
@@ -56,12 +59,11 @@ class Loader(ConfigLoaderImpl):
         self, config_name: str | None, overrides: list[str], run_mode: RunMode, *rest: Any, **options: Any
     ) -> DictConfig:
         parsed = OverridesParser.create(self).parse_overrides(overrides)
-        # A sweep's parent config has no choice for a swept group, and Hydra would refuse that group's keys.
         stand_ins = [
             f"{entry.get_key_element()}={choice}"
             for entry in parsed
             if run_mode == RunMode.MULTIRUN and entry.is_discrete_sweep()
-            if entry.key_or_group in ("experiment", "executor")
+            if entry.key_or_group in _NEEDED_BY_PARENT
             for choice in list(entry.sweep_string_iterator())[:1]
         ]
         config = super().load_configuration(config_name, overrides + stand_ins, run_mode, *rest, **options)
@@ -70,6 +72,12 @@ class Loader(ConfigLoaderImpl):
         if config_name and isinstance(config.get("experiment"), DictConfig):
             self._complete(config, config_name, [entry for entry in parsed if not entry.is_sweep_override()])
         return config
+
+    def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
+        """Return a job's config, with the launcher that really starts it, whichever its own files pick."""
+        job = super().load_sweep_config(master_config, sweep_overrides)
+        job.hydra.mode, job.hydra.launcher = RunMode.MULTIRUN, master_config.hydra.launcher
+        return job
 
     def _complete(self, config: DictConfig, config_name: str, overrides: Sequence[Override]) -> None:
         """Give a user's own file the settings that it leaves out, and apply the profile."""
@@ -107,6 +115,11 @@ class ConfigLocation:
         if self.config_dir is not None:
             search_path.prepend("command-line", self.config_dir, SearchPathQuery(provider="schema"))
         return Loader(search_path)
+
+    def asks_for_sweep(self, overrides: Sequence[str]) -> bool:
+        """Return whether a file or an override sets ``hydra.mode=MULTIRUN``, which acts as ``--multirun``."""
+        parent = self.loader().load_configuration(self.config_name, list(overrides), RunMode.MULTIRUN)
+        return parent.hydra.mode == RunMode.MULTIRUN
 
 
 def find_source(
@@ -208,5 +221,11 @@ def compose_jobs(
     OmegaConf.select(parent, "hydra.sweep.dir", throw_on_resolution_failure=False)  # fixes ${now:} for all
     jobs = [loader.load_sweep_config(parent, job) for job in batch]
     for number, job in enumerate(jobs):
-        job.hydra.mode, job.hydra.job.num, job.hydra.job.id = RunMode.MULTIRUN, number, str(number)
+        job.hydra.job.num, job.hydra.job.id = number, str(number)
+        # Hydra reads only the parent's sweeper, and would never start the jobs that another asks for.
+        if any(job.hydra.sweeper.get(key) != parent.hydra.sweeper.get(key) for key in ("_target_", "params")):
+            raise InputError(
+                f"the job {' '.join(batch[number])} has another hydra.sweeper than its sweep; "
+                "set it in the primary config, or run each swept file by itself"
+            )
     return jobs

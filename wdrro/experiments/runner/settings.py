@@ -113,8 +113,10 @@ def preview(job: DictConfig) -> list[ExperimentRun]:
         HydraConfig.instance().cfg = outer
 
 
-def crowded_experiments(runs: Sequence[ExperimentRun]) -> set[str]:
-    """Return the experiments of which runs with different settings would write one folder."""
+def crowded_experiments(runs: Sequence[ExperimentRun], hydra: Any) -> set[str]:
+    """Return the experiments of which runs with different settings might write one folder."""
+    if hydra.mode == RunMode.MULTIRUN and not hydra.sweeper["_target_"].endswith(".BasicSweeper"):
+        return set(config_options("experiment"))  # a plug-in makes up jobs that are not among the runs
     labels = {run.results_dir.resolve(): run.label for run in runs}
     return {run.name for run in runs if labels[run.results_dir.resolve()] != run.label}
 
