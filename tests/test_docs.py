@@ -94,8 +94,10 @@ def test_the_example_experiment_needs_only_new_files(checkout):
         checkout.run(*arguments)
     output = checkout.path / "outputs" / "trial"
     assert (output / "figures" / "extra_margins.pdf").is_file()
-    assert "| **reproduced** (2 of 2 samples) |" in (output / "docs" / "reproduction.md").read_text()
-    assert "results/margins/orders.csv" in (checkout.path / PAGE).read_text()
+    assert "| **reproduced** (2 of 2 samples) |" in (output / "docs" / "reproduction.md").read_text(
+        encoding="utf-8"
+    )
+    assert "results/margins/orders.csv" in (checkout.path / PAGE).read_text(encoding="utf-8")
 
 
 def test_the_reference_of_keys_and_columns_is_current():

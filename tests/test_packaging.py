@@ -30,7 +30,8 @@ def test_the_wheel_runs_an_experiment_in_an_empty_folder(tmp_path):
     installed = {"cwd": empty, "env": os.environ | {"PYTHONPATH": str(site)}}
     where = "from wdrro.experiments.runner.catalog import CONFIG_DIR; print(CONFIG_DIR)"
     assert Path(python("-c", where, **installed).strip()) == site / "wdrro" / "configs"
-    python(site / "bin" / "wdrro", "run", "experiment=newsvendor", "profile=smoke", "workers=1", **installed)
+    (script,) = site.glob("bin/wdrro*")  # wdrro.exe on Windows
+    python(script, "run", "experiment=newsvendor", "profile=smoke", "workers=1", **installed)
     assert len(list(empty.glob("outputs/newsvendor-*/figures/figure_*.pdf"))) == 6
     for name in ("yaz_demand.csv", "yaz_demand.LICENSE", "README.md"):
         assert (site / "wdrro" / "data" / name).is_file()

@@ -155,7 +155,9 @@ def test_a_long_run_shows_progress_on_a_terminal(order, monkeypatch):
 
 def test_the_plot_shows_the_regret_of_the_whole_order(order, tmp_path):
     assert order(f"--budget 100 --column fish,steak --plot {tmp_path}/orders.svg").code == 0
-    assert all(title in (tmp_path / "orders.svg").read_text() for title in ("fish", "steak", "Whole order"))
+    assert all(
+        title in (tmp_path / "orders.svg").read_text("utf-8") for title in ("fish", "steak", "Whole order")
+    )
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ def test_the_budget_holds_for_each_day_and_the_plot_shows_the_days(order, tmp_pa
     assert (4 * frame.groupby(["group", "policy"]).order.sum() <= 140).all()
     assert frame.groupby("group").regret_of.first().to_dict() == {"Saturday": "whole order", "Sunday": "item"}
     assert list(frame.order[6:]) == list(order(flags, weekend).frame.order[6:])
-    assert "Saturday" in (tmp_path / "days.svg").read_text()
+    assert "Saturday" in (tmp_path / "days.svg").read_text("utf-8")
     assert "It is slack for Sunday" in order("--by weekday --radius 1 --budget 140", weekend).out
 
 

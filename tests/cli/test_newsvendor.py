@@ -82,7 +82,7 @@ def test_names_stay_text_in_csv_and_plots(command, tmp_path):
     path.write_text("=1+1,$\\nomath$\n3,5\n4,8\n6,7\n")
     outcome = command("newsvendor", path, f"{PRICES} --radius 1 --format csv --plot {plot}")
     assert list(outcome.frame["item"][::3]) == ["'=1+1", "$\\nomath$"]
-    assert "$\\nomath$" in plot.read_text()
+    assert "$\\nomath$" in plot.read_text("utf-8")
 
 
 @pytest.mark.parametrize(

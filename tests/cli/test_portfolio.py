@@ -153,7 +153,7 @@ def test_automatic_radius_and_plot(command, path, tmp_path):
     outcome = command("portfolio", path, f"--radius auto --format csv --plot {plot}")
     for policy, radius in outcome.frame.groupby("policy").radius.first().drop("ERM").items():
         assert f"{policy}: radius {radius:.3g}" in outcome.err
-    assert "$\\nomath$" in plot.read_text()
+    assert "$\\nomath$" in plot.read_text("utf-8")
 
 
 def test_with_no_time_left_it_still_answers_and_says_so(command, path, tmp_path):

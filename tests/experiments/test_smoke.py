@@ -46,7 +46,11 @@ def test_all_experiments_give_the_twelve_figures_in_order_the_table_and_the_repo
     assert {path.suffix for path in tmp_path.glob("figures/table_1.*")} == {".csv", ".md", ".tex"}
 
     assert report([str(tmp_path)]) == 0
-    shown = set(re.findall(r"\.\./figures/(\w+)\.png", (tmp_path / "docs" / "reproduction.md").read_text()))
+    shown = set(
+        re.findall(
+            r"\.\./figures/(\w+)\.png", (tmp_path / "docs" / "reproduction.md").read_text(encoding="utf-8")
+        )
+    )
     assert {name for name in announced if name.startswith("figure_")} <= shown <= set(announced)
     for path in tmp_path.glob("results/**/*.*"):
         assert str(tmp_path) not in path.read_text()

@@ -48,7 +48,7 @@ def test_the_report_changes_with_the_csv_files(shares, verdict, smoke_results, t
     tables = {**results.tables, "gaussian_margins": results["gaussian_margins"].assign(erm_share=shares)}
     save_results(tmp_path / "results" / "newsvendor", dataclasses.replace(results, tables=tables))
     assert main([str(tmp_path)]) == 0
-    report = (tmp_path / "docs" / "reproduction.md").read_text()
+    report = (tmp_path / "docs" / "reproduction.md").read_text(encoding="utf-8")
     (row,) = (line for line in report.splitlines() if "| ERM earns more than DRO" in line)
     assert verdict in row
     assert f"{shares[0]:.0%}" in row

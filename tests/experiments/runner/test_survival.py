@@ -2,6 +2,7 @@
 
 import shutil
 import signal
+import sys
 
 import psutil
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from tests.experiments.runner import toy
 
 RUN = ("scripts/run.py", "experiment=toy", "workers=1")
+POSIX_SIGNALS = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
 
 @pytest.fixture(autouse=True)
@@ -24,6 +26,7 @@ def has_ended(pid):
         return True
 
 
+@POSIX_SIGNALS
 def test_a_stopped_run_resumes_and_changed_code_starts_afresh(checkout):
     root = checkout.path
     nested = root / "nested"  # holds the process id of the waiting cell's own worker
@@ -73,6 +76,7 @@ def test_a_joblib_sweep_and_a_second_run_at_once_keep_all_their_results(checkout
     assert {note[3] for note in toy.diary(root)} == {1}
 
 
+@POSIX_SIGNALS
 def test_a_cell_that_fails_under_submitit_fails_the_command(checkout):
     (checkout.path / "fail-1").touch()
     assert "draw(index=1) failed" in checkout.run(*RUN, "-m", "hydra/launcher=submitit_local", code=1)
