@@ -1,8 +1,12 @@
 import os
 import subprocess
 import sys
+import tempfile
+
+from numba.core import event
 
 from tests.experiments.runner import toy
+from wdrro.experiments.runner.compiling import share_compiling
 
 WORKER = """
 import os, time
@@ -31,3 +35,11 @@ def test_of_two_workers_that_start_together_one_compiles(tmp_path):
     finally:
         (tmp_path / "go").touch()
     assert sorted(int(worker.communicate(timeout=120)[0]) for worker in workers) == [0, 1]
+
+
+def test_workers_take_no_turns_without_a_temporary_folder(monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    monkeypatch.setattr(tempfile, "_candidate_tempdir_list", list)
+    listeners = list(event._registered["numba:compiler_lock"])
+    share_compiling.__wrapped__()
+    assert event._registered["numba:compiler_lock"] == listeners

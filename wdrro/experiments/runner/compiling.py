@@ -16,7 +16,10 @@ def share_compiling() -> None:
     """Extend Numba's lock, under which it reads its cache or compiles, to all workers on this machine."""
     from numba.core import event
 
-    lock = FileLock(Path(tempfile.gettempdir(), f"wdrro-{digest(__file__)[:16]}.lock"), timeout=300)
+    try:
+        lock = FileLock(Path(tempfile.gettempdir(), f"wdrro-{digest(__file__)[:16]}.lock"), timeout=300)
+    except OSError:  # no temporary folder can be written to
+        return
 
     class Turns(event.Listener):
         usable = True
