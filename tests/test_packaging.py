@@ -53,6 +53,14 @@ def test_every_library_that_the_package_imports_is_declared():
     } == set()
 
 
+def test_only_skfolio_pins_cvxpy_and_to_the_release_of_cvxpy_base():
+    for name, extra in {**EXTRAS, "": REQUIRED}.items():
+        wanted = {entry.name: str(entry.specifier) for entry in extra}
+        assert ("skfolio" in wanted) == wanted.get("cvxpy", "").startswith("=="), name
+        if "skfolio" in wanted:
+            assert wanted["cvxpy"] == wanted["cvxpy-base"]
+
+
 def test_every_requirement_is_pinned_by_name_and_version_alone():
     lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+(; [\w '!=]+)?", line) for line in lines)
