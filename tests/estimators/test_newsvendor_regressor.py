@@ -1,15 +1,17 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import ExtraTreesRegressor, GradientBoostingRegressor
+from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.neighbors import KNeighborsRegressor, NearestNeighbors
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 from sklearn.tree import DecisionTreeRegressor
-from sklearn.utils.estimator_checks import check_estimator
+from sklearn.utils import estimator_checks
 
 import wdrro
 from wdrro.data import YAZ_DEMAND, YAZ_FEATURES
@@ -28,7 +30,72 @@ def order(weights, criterion="regret", problem=PROBLEM):
 
 def test_it_passes_the_checks_of_scikit_learn():
     neighbors = DecisionTreeRegressor(min_samples_leaf=5)  # the default forest is too slow for the suite
-    check_estimator(NewsvendorRegressor(2, 10, neighbors=neighbors), on_skip=None)
+    reason = "the check shuffles the rows, whose order sets the radius, and min_samples_leaf counts rows"
+    expected = {f"check_sample_weight_equivalence_on_{kind}_data": reason for kind in ("dense", "sparse")}
+    model = NewsvendorRegressor(2, 10, neighbors=neighbors)
+    estimator_checks.check_estimator(model, expected_failed_checks=expected, on_skip=None)
+
+
+def test_it_passes_the_checks_of_sample_weights_where_the_neighbors_allow():
+    model = NewsvendorRegressor(2, 10, radius=1, neighbors=KNeighborsRegressor())
+    estimator_checks.check_sample_weight_equivalence_on_dense_data("NewsvendorRegressor", model)
+    estimator_checks.check_sample_weight_equivalence_on_sparse_data("NewsvendorRegressor", model)
+
+
+@pytest.mark.parametrize(
+    "neighbors",
+    [
+        DecisionTreeRegressor(max_depth=2, random_state=0),
+        ExtraTreesRegressor(3, max_depth=2, random_state=0),
+        KNeighborsRegressor(7, weights="distance"),
+        NearestNeighbors(n_neighbors=99),
+    ],
+)
+def test_whole_sample_weights_equal_repeated_rows(neighbors):
+    counts = np.random.default_rng(1).integers(0, 5, len(Y))
+    model = NewsvendorRegressor(2, 10, neighbors=neighbors)
+    weighted = clone(model).fit(X, np.where(counts, Y, -1), sample_weight=counts)
+    repeated = model.fit(X.repeat(counts, axis=0), Y.repeat(counts))
+    for name in "radius", "radii", "losses", "standard_error":
+        assert getattr(weighted.radius_choice_, name) == pytest.approx(getattr(repeated.radius_choice_, name))
+    assert weighted.predict(NEW) == pytest.approx(repeated.predict(NEW))
+
+
+@pytest.mark.parametrize("weight", [1, 0.1, 1 / 77])
+def test_equal_weights_up_to_one_change_nothing(weight):
+    model = NewsvendorRegressor(2, 10, random_state=0).set_params(neighbors__n_estimators=3)
+    weighted = clone(model).fit(X, Y, sample_weight=np.append(np.zeros(3), np.full(77, weight)))
+    assert weighted.radius_choice_.losses == pytest.approx(model.fit(X[3:], Y[3:]).radius_choice_.losses)
+    assert weighted.predict(NEW) == pytest.approx(model.predict(NEW))
+
+
+def test_fractional_weights_act_within_a_leaf():
+    weights = 0.9 ** np.arange(80)
+    model = NewsvendorRegressor(2, 10, radius=3, neighbors=DecisionTreeRegressor(min_samples_leaf=99))
+    assert model.fit(X, Y, sample_weight=weights).predict(NEW) == pytest.approx([order(weights)] * 6)
+
+
+@pytest.mark.parametrize(
+    ("weights", "cause"), [(-Y, "negative"), (0 * Y, "all zero"), (Y[1:], "shape"), (Y * np.nan, "sample_w")]
+)
+def test_a_failed_fit_names_its_cause_and_leaves_nothing_of_an_earlier_one(weights, cause):
+    model = NewsvendorRegressor(2, 10, neighbors=DecisionTreeRegressor()).fit(X, Y)
+    with pytest.raises(wdrro.InputError, match=cause):
+        model.fit(X, Y, sample_weight=weights)
+    assert not {"radius_", "radius_choice_", "neighbors_"} & set(vars(model))
+    with pytest.raises(NotFittedError):
+        model.predict(NEW)
+
+
+def test_the_default_forest_can_be_searched():
+    model = NewsvendorRegressor(2, 10, radius=1, random_state=0)
+    grid = {"neighbors__n_estimators": [3], "neighbors__max_depth": [1, 3]}
+    best = GridSearchCV(model, grid, cv=2, error_score="raise").fit(X, Y).best_estimator_
+    assert (len(best.neighbors_), best.neighbors_.min_samples_leaf, best.neighbors_.random_state) == (3, 5, 0)
+    assert clone(best).get_params()["neighbors__n_estimators"] == 3
+    assert clone(model).neighbors is None
+    assert model.get_params()["neighbors__n_estimators"] == 100
+    assert best.set_params(neighbors=None, neighbors__max_depth=2).neighbors.n_estimators == 100
 
 
 @pytest.mark.parametrize("criterion", ["regret", "worst_case", "expected"])

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 import wdrro
 
@@ -9,6 +9,7 @@ pytest.importorskip("skfolio")
 
 from skfolio.model_selection import WalkForward, cross_val_predict
 from skfolio.optimization import DistributionallyRobustCVaR, EqualWeighted
+from skfolio.portfolio import FailedPortfolio
 
 from wdrro.estimators import RegretMeanCVaR
 
@@ -57,3 +58,30 @@ def test_bad_returns_raise_or_go_to_the_fallback():
     with pytest.raises(wdrro.InputError, match="NaN"):
         RegretMeanCVaR().fit(RETURNS.shift())
     assert RegretMeanCVaR(fallback=EqualWeighted()).fit(100 * RETURNS).weights_.tolist() == [0.5, 0.5]
+
+
+@pytest.mark.filterwarnings("ignore:RegretMeanCVaR.fit failed")
+@pytest.mark.parametrize(
+    ("options", "weights"),
+    [
+        ({"fallback": EqualWeighted()}, [0.5, 0.5]),
+        ({"fallback": "previous_weights", "previous_weights": [0.3, 0.7]}, [0.3, 0.7]),
+        ({"raise_on_failure": False}, None),
+    ],
+)
+@pytest.mark.parametrize("fault", [{"max_weight": 0.1}, {"time_limit": -1}])
+def test_nothing_of_an_earlier_fit_outlives_a_failed_one(options, weights, fault):
+    model = RegretMeanCVaR(criterion="worst_case", **options).fit(RETURNS[:8])
+    model.set_params(**fault).fit(RETURNS.to_numpy())
+    assert (model.result_, model.radius_, model.radius_choice_) == (None, None, None)
+    assert not hasattr(model, "feature_names_in_")
+    assert np.array_equal(model.weights_, weights)
+    assert isinstance(model.predict(RETURNS.to_numpy()), FailedPortfolio) == (weights is None)
+
+
+def test_a_fit_that_raises_leaves_no_weights():
+    model = RegretMeanCVaR(criterion="expected").fit(RETURNS)
+    with pytest.raises(wdrro.InputError):
+        model.fit(RETURNS.shift())
+    with pytest.raises(NotFittedError):
+        model.predict(RETURNS)

@@ -1,4 +1,4 @@
-"""What the estimators check alike."""
+"""What the estimators do alike at the start of a fit."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +14,16 @@ def given_radius(radius: object) -> float | None:
     if radius != "auto":
         raise InputError(f"radius must be a number or 'auto', got {radius!r}")
     return None
+
+
+def forget_fit(estimator: object) -> None:
+    """Delete what an earlier fit has set, so that it cannot outlive a fit that fails.
+
+    Attributes that are ``None`` stay: skfolio has just reset its diagnostics to that.
+    """
+    for name, value in list(vars(estimator).items()):
+        if name.endswith("_") and value is not None:
+            delattr(estimator, name)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator, clone
 from sklearn.ensemble import RandomForestRegressor
+from sklearn.utils.validation import has_fit_parameter
 
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.errors import InputError
@@ -24,15 +25,22 @@ _LEAST_ROWS = 64  # of a batch, so that very many demands do not cost a call of 
 
 
 class Neighborhoods:
-    """A clone of ``estimator``, fitted to the rows ``X`` and their ``demand``."""
+    """A clone of ``estimator``, fitted to the rows ``X`` and their ``demand``.
 
-    def __init__(self, estimator: Any, X: Any, demand: Array) -> None:
+    Row i stands for ``counts[i]`` rows, a positive number that need not be whole.
+    """
+
+    def __init__(self, estimator: Any, X: Any, demand: Array, counts: Array | None = None) -> None:
+        counts = np.ones(len(demand)) if counts is None else counts
         self.estimator = clone(estimator)
         if not _is_tree(estimator):
+            self._n_neighbors = estimator.n_neighbors
             self.estimator.set_params(n_neighbors=min(estimator.n_neighbors, len(demand)))
-        self.estimator.fit(X, demand)
+        # Given weights of 1, a forest would draw other bootstrap samples than given none.
+        weighted = not np.allclose(counts, 1) and has_fit_parameter(estimator, "sample_weight")
+        self.estimator.fit(X, demand, **({"sample_weight": counts} if weighted else {}))
         order = np.argsort(demand, kind="stable")
-        self.demands, self._ranks = demand[order], np.argsort(order)
+        self.demands, self._counts, self._ranks = demand[order], counts[order], np.argsort(order)
         if _is_tree(estimator):
             # Number the nodes of all trees in one sequence, and list the ranks of the demands leaf by leaf.
             leaves = self._leaves(X)[order]
@@ -40,6 +48,7 @@ class Neighborhoods:
             nodes = (leaves + self._first_nodes[:-1]).ravel()
             self._members = (np.argsort(nodes, kind="stable") // leaves.shape[1]).astype(np.uint32)
             self._leaf_starts = np.concatenate([[0], np.cumsum(np.bincount(nodes))])
+            self._leaf_counts = np.bincount(nodes, np.repeat(self._counts, leaves.shape[1])).astype(float)
 
     def orders(self, problem: Newsvendor, X: Any, radii: Array, p: float, criterion: str) -> Array:
         """Return the order for each row of ``X`` at each of the ``radii``."""
@@ -54,12 +63,16 @@ class Neighborhoods:
     def weights(self, X: Any) -> tuple[csr_array, IndexArray]:
         """Return the weights of ``demands`` in each neighbourhood, and the neighbourhood of each row.
 
-        A tree spreads one unit evenly over the training rows in the leaf, and a forest adds up its trees.
+        A tree spreads one unit over the rows in the leaf, in proportion to their counts, and a forest adds up
+        its trees.
         """
         if not _is_tree(self.estimator):
             distances, nearest = self.estimator.kneighbors(X)
             starts = np.arange(0, nearest.size + 1, nearest.shape[1])
-            entries = self._closeness(distances).ravel(), self._ranks[nearest].ravel(), starts
+            # As with repeated rows, the nearest fill the k places, and the last of them may fit only in part.
+            counts = self._counts[self._ranks[nearest]]
+            places = np.clip(self._n_neighbors - (counts.cumsum(axis=1) - counts), 0, counts)
+            entries = (places * self._closeness(distances)).ravel(), self._ranks[nearest].ravel(), starts
             weights = csr_array(entries, shape=(len(nearest), len(self.demands)))
             weights.eliminate_zeros()
             return weights, np.arange(len(nearest))
@@ -67,7 +80,7 @@ class Neighborhoods:
         # Rows in the same leaves share their work. With few features those leaves are large.
         keys = nodes.view(f"V{nodes.itemsize * nodes.shape[1]}").ravel()  # each row as one value
         _, first, rows = np.unique(keys, return_index=True, return_inverse=True)
-        sums = _add_leaves(nodes[first], self._members, self._leaf_starts, len(self.demands))
+        sums = _add_leaves(nodes[first], self._members, self._leaf_starts, self._leaf_counts, self._counts)
         return csr_array(sums, shape=(len(first), len(self.demands))), rows
 
     def _leaves(self, X: Any) -> IndexArray:
@@ -102,14 +115,15 @@ def _is_tree(estimator: Any) -> bool:
 
 @compiled
 def _add_leaves(
-    leaves: IndexArray, members: np.ndarray, leaf_starts: IndexArray, count: int
+    leaves: IndexArray, members: np.ndarray, leaf_starts: IndexArray, leaf_counts: Array, counts: Array
 ) -> tuple[Array, np.ndarray, np.ndarray]:
-    """Return the weights of the ``count`` demands as the data, columns and row starts of a CSR matrix.
+    """Return the weights of the demands as the data, columns and row starts of a CSR matrix.
 
     ``leaves`` has the shape (rows, trees). Leaf k holds ``members[leaf_starts[k]:leaf_starts[k + 1]]``, which
-    are ranks of demands. Unlike a sparse product, this leaves the columns of each row sorted.
+    are ranks of demands, and whose ``counts`` add up to ``leaf_counts[k]``. Unlike a sparse product, this
+    leaves the columns of each row sorted.
     """
-    room = 0
+    room, count = 0, len(counts)
     for row in leaves:
         room += min((leaf_starts[row + 1] - leaf_starts[row]).sum(), count)
     weights, columns = np.empty(room), np.empty(room, np.int32)
@@ -120,7 +134,7 @@ def _add_leaves(
         # 1. Each tree spreads one unit over the members of its leaf.
         for leaf in row:
             run = members[leaf_starts[leaf] : leaf_starts[leaf + 1]]
-            share = 1 / len(run)
+            share = 1 / leaf_counts[leaf]
             for member in run:
                 sums[member] += share
                 marks[member // 64] |= 1 << (member % 64)
@@ -128,7 +142,7 @@ def _add_leaves(
         for word in range(len(marks)):
             while marks[word]:
                 member = 64 * word + trailing_zeros(marks[word])  # type: ignore[call-arg]
-                weights[size], columns[size] = sums[member], member
+                weights[size], columns[size] = sums[member] * counts[member], member
                 size += 1
                 sums[member] = 0.0
                 marks[word] &= marks[word] - 1  # clears the lowest bit

@@ -11,7 +11,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d, validate_data
 
 from wdrro.api import solve
-from wdrro.estimators.checks import as_input_errors, given_radius
+from wdrro.estimators.checks import as_input_errors, forget_fit, given_radius
 from wdrro.estimators.neighborhoods import Neighborhoods, gives_neighborhoods
 from wdrro.model.arrays import Array, as_vector
 from wdrro.model.ball import WassersteinBall
@@ -22,6 +22,7 @@ from wdrro.solvers.newsvendor.batch import SOLVERS, order_losses
 
 _FOLDS, _RADII = 5, 8  # the defaults of choose_radius
 _MOST_SCORED = 400  # rows of a fold; each costs a solve for every radius
+_DECIMALS = 9  # kept of a sum of sample weights, so that rounding puts no sliver of a row in the next block
 
 
 class NewsvendorRegressor(RegressorMixin, BaseEstimator):
@@ -41,7 +42,7 @@ class NewsvendorRegressor(RegressorMixin, BaseEstimator):
         to newest. Each of five later blocks is scored with weights fitted on the rows before it.
     neighbors : estimator, optional
         A scikit-learn tree, forest or k-nearest-neighbours estimator, which is cloned and fitted. By
-        default ``RandomForestRegressor(min_samples_leaf=5)``.
+        default ``RandomForestRegressor(min_samples_leaf=5)``, which takes ``neighbors__...`` too.
     p : float
         The Wasserstein order.
     salvage, shortage_penalty, max_order, max_demand, integer
@@ -105,8 +106,24 @@ class NewsvendorRegressor(RegressorMixin, BaseEstimator):
         self.integer = integer
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit the neighbourhoods to the features ``X`` and the demands ``y``, and settle the radius."""
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters, with those of the default forest if ``deep``."""
+        forest = _default_forest().get_params() if deep and self.neighbors is None else {}
+        return super().get_params(deep) | {f"neighbors__{name}": value for name, value in forest.items()}
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. One of the default forest makes ``neighbors`` a forest of this estimator's own."""
+        if params.get("neighbors", self.neighbors) is None and any("neighbors__" in name for name in params):
+            params["neighbors"] = _default_forest()
+        return super().set_params(**params)
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the neighbourhoods to the features ``X`` and the demands ``y``, and settle the radius.
+
+        A row of ``sample_weight`` k counts as k rows, except that the ``min_samples_leaf`` and the bootstrap
+        of ``neighbors`` count it once. Positive weights with a mean below 1 are scaled to a mean of 1.
+        """
+        forget_fit(self)
         if not isinstance(self.criterion, str) or self.criterion not in SOLVERS:
             raise InputError(f"criterion must be one of {list(SOLVERS)}, got {self.criterion!r}")
         if self.neighbors is not None and not gives_neighborhoods(self.neighbors):
@@ -125,15 +142,18 @@ class NewsvendorRegressor(RegressorMixin, BaseEstimator):
             integer=self.integer,
         )
         with as_input_errors():
-            X, y = validate_data(self, X, y, y_numeric=True, **self._accepted())
-            demand = as_vector(y, "y")
+            rows, demand = validate_data(self, X, y, y_numeric=True, **self._accepted())
+            given = np.ones(len(demand)) if sample_weight is None else sample_weight
+            demand, counts = as_vector(demand, "y"), as_vector(given, "sample_weight", len(demand))
+            kept = WassersteinBall(demand, 0, weights=counts).weights > 0  # the ball checks the weights
+            rows, demand, counts = rows[kept], demand[kept], counts[kept] / min(counts[kept].mean(), 1)
             # One solve on all rows brings out demand outside the support, and impossible prices.
             solve(self.problem_, WassersteinBall(demand, radius or 0, self.p), criterion=self.criterion)
             if self.criterion == "expected":
                 radius = 0.0
-            self.radius_choice_ = self._choose_radius(X, demand) if radius is None else None
+            self.radius_choice_ = self._choose_radius(rows, demand, counts) if radius is None else None
             self.radius_ = self.radius_choice_.radius if self.radius_choice_ else radius
-            self._neighborhoods = Neighborhoods(self._neighbors(), X, demand)
+            self._neighborhoods = Neighborhoods(self._neighbors(), rows, demand, counts)
         self.neighbors_ = self._neighborhoods.estimator
         return self
 
@@ -173,24 +193,40 @@ class NewsvendorRegressor(RegressorMixin, BaseEstimator):
         }
 
     def _neighbors(self) -> Any:
-        neighbors = RandomForestRegressor(min_samples_leaf=5) if self.neighbors is None else self.neighbors
+        neighbors = _default_forest() if self.neighbors is None else self.neighbors
         if getattr(neighbors, "random_state", 0) is None:
             return clone(neighbors).set_params(random_state=self.random_state)
         return neighbors
 
-    def _choose_radius(self, X: Any, demand: Array) -> RadiusChoice:
-        count, half = len(demand), len(demand) // 2
+    def _choose_radius(self, X: Any, demand: Array, counts: Array) -> RadiusChoice:
+        # Lay the rows end to end, each as long as its count. The edge of a block may divide a row.
+        edges = np.append(0, counts.cumsum()).round(_DECIMALS)
+        count, half = round(edges[-1]), round(edges[-1]) // 2
         if count < MIN_SAMPLES:
             raise InputError(
                 f"radius='auto' needs at least {MIN_SAMPLES} rows, got n_samples={count}; give a number"
             )
-        radii = radius_grid(demand[:half, None], _RADII)
-        folds = []
+        # The grid depends on the earlier half through its mean and deviation, which two points can stand for.
+        mean, deviation = _moments(demand, np.diff(edges.clip(0, half)))
+        radii = radius_grid(np.array([[mean - deviation], [mean + deviation]]), _RADII)
+        losses, weights = [], []
         for start, end in pairwise(np.linspace(half, count, min(_FOLDS, count - half) + 1).astype(int)):
-            scored = slice(start, min(end, start + _MOST_SCORED))
-            past = Neighborhoods(self._neighbors(), X[:start], demand[:start])
+            before, inside = np.diff(edges.clip(0, start)), np.diff(edges.clip(start, end))
+            seen, scored = np.flatnonzero(before), np.flatnonzero(inside)[:_MOST_SCORED]
+            past = Neighborhoods(self._neighbors(), X[seen], demand[seen], before[seen])
             orders = past.orders(self.problem_, X[scored], radii, self.p, self.criterion)
-            folds.append(order_losses(self.problem_, orders, demand[scored, None]))
-        scores = np.array([fold.mean(axis=0) for fold in folds])
-        spread = float(np.vstack(folds)[:, 0].std())
-        return best_radius(radii, scores, [len(fold) for fold in folds], spread, False)
+            losses.append(order_losses(self.problem_, orders, demand[scored, None]))
+            weights.append(inside[scored])
+        scores = np.array([np.average(fold, 0, each) for fold, each in zip(losses, weights, strict=True)])
+        _, spread = _moments(np.vstack(losses)[:, 0], np.concatenate(weights))
+        return best_radius(radii, scores, [each.sum() for each in weights], spread, False)
+
+
+def _default_forest() -> RandomForestRegressor:
+    return RandomForestRegressor(min_samples_leaf=5)
+
+
+def _moments(values: Array, weights: Array) -> tuple[float, float]:
+    """Return the weighted mean and standard deviation."""
+    mean = np.average(values, weights=weights)
+    return mean, np.sqrt(np.average((values - mean) ** 2, weights=weights))

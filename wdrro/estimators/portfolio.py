@@ -10,11 +10,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import validate_data
 
 from wdrro.api import solve
-from wdrro.estimators.checks import as_input_errors, given_radius
+from wdrro.estimators.checks import as_input_errors, forget_fit, given_radius
 from wdrro.model.arrays import as_number
 from wdrro.model.ball import WassersteinBall
+from wdrro.model.result import Result
 from wdrro.problems.mean_cvar import mean_cvar
-from wdrro.radius import choose_radius
+from wdrro.radius import RadiusChoice, choose_radius
 
 # A regret solve can take seconds, so validation makes do with few of them, and loose ones.
 _RADII, _FOLDS, _LOOSE_TOL = 4, 3, 0.05
@@ -49,10 +50,10 @@ class RegretMeanCVaR(BaseOptimization):
     Attributes
     ----------
     weights_ : ndarray of shape (n_assets,)
-    result_ : Result
-        The solve behind the weights, with its bounds and status.
-    radius_ : float
-        The radius in use; 0 for ``"expected"``.
+    result_ : Result or None
+        The solve behind the weights, with its bounds and status. ``None`` after a fallback or a failed fit.
+    radius_ : float or None
+        The radius of that solve; 0 for ``"expected"``.
     radius_choice_ : RadiusChoice or None
         The evidence for it, if it was chosen.
 
@@ -112,6 +113,10 @@ class RegretMeanCVaR(BaseOptimization):
 
     def fit(self, X: ArrayLike, y: None = None) -> Self:
         """Set ``weights_`` from the returns ``X``, with a row for each period, oldest first."""
+        forget_fit(self)
+        self.radius_: float | None = None  # these three stay so if skfolio turns to a fallback
+        self.radius_choice_: RadiusChoice | None = None
+        self.result_: Result | None = None
         limit = float("inf") if self.time_limit is None else self.time_limit
         limit = as_number(limit, "time_limit", minimum=0, allow_infinite=True)
         deadline = time.monotonic() + limit
