@@ -154,6 +154,11 @@ def test_another_version_of_a_library_gives_every_cell_another_key(toy_run, monk
     assert not before.keys() & works_of(toy_run(), cache.provenance()).keys()
 
 
+def test_the_version_of_cvxpy_is_that_of_the_files_that_run(monkeypatch):
+    monkeypatch.setattr(cache.metadata, "version", lambda name: "0")
+    assert cache.versions()["cvxpy"] == pytest.importorskip("cvxpy").__version__
+
+
 def test_changed_settings_cannot_overwrite_the_papers_results(toy_run, tmp_path):
     run = toy_run()
     save_results(run.results_dir, Results({}, {}, {"paper_settings": True}))

@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 import platform
-from importlib import metadata
+import runpy
+from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ _UNUSED_BY_CELLS = {"plots", "report", "cli", "configs"}
 # What a cell may run. A test compares this list with the package's imports.
 _LIBRARIES = (
     *("numpy", "scipy", "pandas", "numba", "llvmlite", "psutil", "threadpoolctl"),
-    *("cvxpy", "cvxpy-base", "clarabel", "highspy", "scs", "osqp", "pyomo", "gurobipy", "PySCIPOpt"),
+    *("cvxpy", "clarabel", "highspy", "scs", "osqp", "pyomo", "gurobipy", "PySCIPOpt"),
     *("skfolio", "rsome", "scikit-learn", "quantile-forest"),
     *("charset-normalizer", "python-dateutil", "pyarrow", "openpyxl", "xlrd"),
 )
@@ -63,6 +64,9 @@ def versions() -> dict[str, str]:
             found[library] = metadata.version(library)
         except metadata.PackageNotFoundError:
             continue
+    # cvxpy-base installs over cvxpy's files, so only the files say which release runs. An import is slow.
+    if (cvxpy := util.find_spec("cvxpy")) and cvxpy.origin:
+        found["cvxpy"] = runpy.run_path(str(Path(cvxpy.origin).with_name("version.py")))["version"]
     return found
 
 
