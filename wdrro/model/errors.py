@@ -77,7 +77,7 @@ class SolverUnavailableError(WdrroError):
 
 
 class VerificationError(WdrroError):
-    """A result's worst cases do not support its bounds.
+    """A result's bounds are false, or could not be proved. The message says which.
 
     Examples
     --------

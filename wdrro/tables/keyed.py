@@ -35,7 +35,7 @@ def read_keyed(
     source, *others = read_sources(location, notices)
     with errors_about(source.name):
         if others:
-            raise InputError("the archive holds several tables; unpack the one with the items")
+            raise InputError("there are several tables; give only the one with the items")
         is_unicode = b"\0" in source.content or is_valid(source.content, "utf-8")  # UTF-16 has zero bytes
         encoding = None if is_unicode else spelling.encoding
         grid = read_grid(source.content, ReadOptions(encoding=encoding), notices)

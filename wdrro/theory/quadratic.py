@@ -109,7 +109,7 @@ class QuadraticLoss:
         >>> theory.QuadraticLoss(Q=1, S=-1).evaluate(WassersteinBall([1, 3], radius=0.5), [3])
         Result(decision=[3], regret=2.25, bounds=[2.25, 2.25], status='optimal', method='quadratic')
         """
-        start = time.monotonic()
+        start = time.perf_counter()
         mean = self._mean(ball)
         theta = as_vector(decision, "decision", len(self._factor))
         # The second-order expansion is exact here, with H = 2 Q and B = 2 S; the radius goes into B.
@@ -128,7 +128,7 @@ class QuadraticLoss:
                 for shift in ball.radius * steepest_moves(slopes, ball.dual_norm)
             ),
             method="quadratic",
-            seconds=time.monotonic() - start,
+            seconds=time.perf_counter() - start,
             criterion="regret",
             minimized=False,
         )
