@@ -7,6 +7,7 @@ import pytest
 
 import wdrro
 from wdrro.experiments.samplers import factor_model_returns, one_asset_returns
+from wdrro.solvers.exact import tuning
 
 RETURNS = one_asset_returns(10)
 
@@ -117,3 +118,25 @@ def test_the_log_shows_the_closed_form(caplog):
         result = wdrro.solve(problem, wdrro.WassersteinBall([0.02, 0.05], 0.05), criterion="nested_regret")
     assert f"nested regret in [{result.value:.6g}, {result.value:.6g}]" in caplog.text
     assert "stopped because one asset has a closed form" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("assets", "lead", "radius", "p", "is_zero"),
+    [
+        (2, 0.1, 0.005, 2, True),
+        (8, 0.1, 0.005, 1, True),
+        (2, 0.03, 0.0016, 2, True),  # Here asset 1 may win in a bad case, but not in the tail of asset 0.
+        (2, 0.03, 0.0028, 2, False),
+    ],
+)
+def test_a_regret_at_or_near_zero_takes_few_steps(monkeypatch, assets, lead, radius, p, is_zero):
+    monkeypatch.setattr(tuning, "MAX_STEPS", 2000)
+    monkeypatch.setattr(tuning, "MAX_MULTISTART_WORK", 0.5)
+    returns = np.random.default_rng(3).normal(0, 0.02, (60, assets))
+    returns[:, 0] = 0.4 * returns[:, 0] + lead
+    problem = wdrro.mean_cvar(assets, alpha=0.8, risk_aversion=5, riskless_return=None)
+    ball = wdrro.WassersteinBall(returns, radius, p, p)
+    result = wdrro.solve(problem, ball, criterion="nested_regret")
+    wdrro.verify(problem, ball, result)
+    assert result.status == "optimal"
+    assert result.upper_bound < 1e-9 if is_zero else 0 < result.lower_bound < 1e-4

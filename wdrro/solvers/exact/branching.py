@@ -57,7 +57,13 @@ class _Outcome(NamedTuple):
 
 
 class BranchAndBound:
-    """The search tree of one decision, whose ``oracle`` it gets."""
+    """The search tree of one decision, whose ``oracle`` it gets.
+
+    For the nested regret, ``own`` is the decision with the samples' best threshold. At its portfolio h is 0
+    for a whole interval of thresholds, and nearby h varies with the threshold only in proportion to the
+    distance. A regret near 0 would have that interval split without end. So the first row of each cell is
+    from ``own``, which is exact on all of it, and the threshold's width is scaled by that distance.
+    """
 
     def __init__(
         self,
@@ -67,8 +73,9 @@ class BranchAndBound:
         incumbent: Candidate,
         limit: Limit,
         pool: Executor | None = None,
+        own: Array | None = None,
     ) -> None:
-        self.incumbent = incumbent
+        self.incumbent, self._own = incumbent, own
         self._region, self._roots, self._oracle, self._limit, self._pool = region, cells, oracle, limit, pool
         self._closed_bound = -np.inf if cells else np.inf  # With no cells, nothing is proved.
         # Two heaps, whose ties are broken by age: the open cells, highest first, and the best candidates.
@@ -146,6 +153,8 @@ class BranchAndBound:
 
         # 1 and 2. A cell far above the incumbent needs no accurate solve. A failed one closes the cell.
         error = max(accuracy, tuning.CELL_ERROR * (node.bound - cutoff) if node.bound < np.inf else 0.0)
+        if self._own is not None and node.bound == np.inf:
+            point, error = self._own, self._oracle.resolution
         try:
             row, found = self._oracle.bound(cell.vertices, point, node.lam, error, cutoff)
         except (OutOfTime, NumericalError):
@@ -186,6 +195,9 @@ class BranchAndBound:
         lower, upper, _, _, deviations = vertex_statistics(cell.vertices, peak_weights)
         widths = upper - lower
         scores = (deviations + tuning.WIDTH_WEIGHT * widths) * self._region.branching_weights(cell.vertices)
+        if self._own is not None:  # The threshold is the last axis.
+            sizes = np.maximum(self._region.upper - self._region.lower, tuning.MIN_SPLIT)
+            scores[-1] *= (np.maximum(upper - self._own, self._own - lower) / sizes)[:-1].max()
         axis = int(scores.argmax())
         middle = lower[axis] + widths[axis] / 2
         if scores[axis] < tuning.MIN_SPLIT or widths[axis] < tuning.MIN_SPLIT * abs(middle):

@@ -187,7 +187,8 @@ class _Search:
         """Return a new tree for ``decision``, whose incumbent is the benchmark of ``cut``."""
         region, oracle = self.instance.region, self.instance.oracles.oracle(decision)
         incumbent = Candidate(cut(decision), cut.benchmark, cut.lam)
-        return BranchAndBound(region, region.cells, oracle, incumbent, self.limit, self.pool)
+        own = self.instance.with_sample_threshold(decision) if self.instance.tail else None
+        return BranchAndBound(region, region.cells, oracle, incumbent, self.limit, self.pool, own)
 
     def _step(self, tree: BranchAndBound, lower: float, upper: float, allowed_gap: float) -> None:
         """Take one step toward ``lower + allowed_gap``, and end the search if it is plain that it cannot."""
