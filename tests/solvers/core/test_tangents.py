@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wdrro.solvers.core.tangents import ConcaveCurve, CurvePoint
+from wdrro.solvers.core.tangents import ConcaveCurve, CurvePoint, maximize_concave
 
 
 def smooth(x):
@@ -31,3 +31,11 @@ def test_a_curve_asks_for_no_tangent_twice():
     for multiplier in 0.0, 1.0, 0.0, -4.0, 1.0:
         curve.best(multiplier, 0.0, 20.0)
     assert len(asked) == len(set(asked))
+
+
+def test_a_cliff_at_the_end_does_not_hide_the_maximum():
+    def tangent(x):
+        return CurvePoint(x, x, 1.0) if x < 1 else CurvePoint(x, 0.0, -1e20)
+
+    best, gap = maximize_concave(tangent, (), tangent(0.0), tangent(1.0), 1e-9)
+    assert 1 - 1e-8 <= best.value <= 1 <= best.value + gap

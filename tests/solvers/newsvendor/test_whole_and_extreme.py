@@ -68,3 +68,42 @@ def test_a_critical_quantile_far_above_the_cap():
 def test_a_huge_radius_leaves_the_regret_of_the_support(p, radius):
     result = wdrro.solve(wdrro.newsvendor(4, 10, max_demand=50), wdrro.WassersteinBall(STEAK, radius, p))
     assert (result.decision[0], result.lower_bound, result.upper_bound) == pytest.approx((30, 120, 120))
+
+
+@pytest.mark.parametrize("unit", [1e9, 1e13, 2.0**53, 1e20, 1e40])
+@pytest.mark.parametrize(("salvage", "radius", "p"), [(0, 1, 2), (3.999, 10, 1.05), (0, 0.1, 1)])
+def test_large_whole_orders_have_the_regret_of_fractional_ones(unit, salvage, radius, p):
+    small = wdrro.solve(wdrro.newsvendor(4, 10, salvage=salvage), wdrro.WassersteinBall([1], radius, p))
+    problem = wdrro.newsvendor(4, 10, salvage=salvage, integer=True)
+    large = wdrro.solve(problem, wdrro.WassersteinBall([unit], radius * unit, p))
+    assert large.status == "optimal"
+    assert (large.lower_bound / unit, large.upper_bound / unit) == pytest.approx((small.value,) * 2, rel=1e-7)
+
+
+@pytest.mark.parametrize("max_demand", [1e9, 1e15, 1e18])
+def test_a_far_cap_on_demand_keeps_the_worst_case_of_vanishing_mass(max_demand):
+    ball = wdrro.WassersteinBall(STEAK, 2, p=1)
+    free, capped = (
+        wdrro.evaluate(
+            wdrro.newsvendor(4, 10, salvage=3, shortage_penalty=9, max_demand=cap),
+            ball,
+            40,
+            criterion="worst_case",
+        )
+        for cap in (np.inf, max_demand)
+    )
+    assert (capped.lower_bound, capped.upper_bound) == pytest.approx((free.value, free.value), rel=1e-7)
+
+
+def test_a_cap_on_free_leftovers_proves_the_worst_case():
+    problem = wdrro.newsvendor(4, 5, salvage=4, shortage_penalty=9, max_order=60)
+    ball = wdrro.WassersteinBall(STEAK, 2, p=1)
+    result = wdrro.solve(problem, ball, criterion="worst_case")
+    wdrro.verify(problem, ball, result)
+    assert (result.lower_bound, result.upper_bound) == pytest.approx((9 * 2 - np.mean(STEAK),) * 2)
+
+
+def test_an_order_beyond_the_reach_of_vanishing_mass():
+    problem, ball = wdrro.newsvendor(4, 10, salvage=4, shortage_penalty=3), wdrro.WassersteinBall(STEAK, 2)
+    result = wdrro.evaluate(problem, ball, 1e18, criterion="worst_case")
+    assert (result.lower_bound, result.upper_bound) == pytest.approx((-6 * (np.mean(STEAK) - 2),) * 2)

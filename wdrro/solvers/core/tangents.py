@@ -92,7 +92,9 @@ def maximize_concave(
         if whole and width <= 1:
             return best, 0.0
         offset = min(max((change + fall * width) / (rise + fall), 0.0), width)
-        gap = max(min(rise * offset, change + fall * (width - offset)) - max(change, 0.0), 0.0)
+        # Its height is read from the gentler tangent. A steep one would magnify the rounding in `offset`.
+        height = rise * offset if rise <= fall else change + fall * (width - offset)
+        gap = max(height - max(change, 0.0), 0.0)
         if gap <= relative_accuracy * abs(best.value) + accuracy:
             break
 
@@ -108,6 +110,8 @@ def maximize_concave(
                 trial = secant
         if whole:
             trial = min(max((trial + 0.5) // 1, left.position + 1), right.position - 1)
+        if not left.position < trial < right.position:  # rounding has put the crossing on an end
+            trial = left.position + (width // 2 if whole else width / 2)
         if not left.position < trial < right.position:
             break  # floating point has no position in between
 

@@ -119,21 +119,24 @@ def minimize_regret(over: Side, under: Side, relative_accuracy: float) -> tuple:
 def _whole_regret(task: Task) -> Answer:
     """Return the regret against whole benchmarks, which is still convex in the order."""
     problem, ball = cast(Newsvendor, task.problem), task.ball
-    sides = both_sides(problem, ball) if ball.radius > 0 else ()
+    given = None if task.decision is None else float(task.decision[0])
+    if ball.radius == 0:
+        best = float(expected(replace(task, decision=None)).decision[0])
+        return _sample_answer(problem, ball, best if given is None else given, best)
+    _regret_free_order(problem, ball)  # raises if the benchmark is unbounded
+    sides = both_sides(problem, ball)
 
-    def evaluate(order: float) -> Answer:
-        if ball.radius == 0:
-            best = expected(replace(task, decision=None))
-            return _sample_answer(problem, ball, order, float(best.decision[0]))
-        return _evaluation(ball, order, *_best_plans(sides, order, 0.0, whole=True))
+    def evaluate(order: float) -> tuple[Answer, float]:
+        plans, upper = _best_plans(sides, order, 0.0, whole=True)
+        return _evaluation(ball, order, plans, upper), max(plans, key=lambda plan: plan.value).order_slope
 
-    if task.decision is not None:
-        _regret_free_order(problem, ball)  # raises if the benchmark is unbounded
-        return evaluate(float(task.decision[0]))
+    if given is not None:
+        return evaluate(given)[0]
     relaxed = _fractional_regret(task)
     guess = float(relaxed.decision[0])
-    if problem.overage == 0 and relaxed.upper_bound > 0:  # the regret is flat past the largest demand
-        return replace(evaluate(math.ceil(guess)), lower_bound=0.0)
+    # With free leftovers the regret is flat from here on, and an order without regret needs no search.
+    if problem.overage == 0 or (relaxed.upper_bound == 0 and guess.is_integer()):
+        return replace(evaluate(float(math.ceil(guess)))[0], lower_bound=0.0)
     return best_whole_order(task, evaluate, guess)
 
 

@@ -1,24 +1,22 @@
-"""Whole orders. Every criterion is convex in the order, so a whole order with no better neighbour is best.
+"""Whole orders. Every criterion is convex in the order, so the best whole order is next to the best order.
 
-The lower bound is the least of those of the order and its neighbours, whose worst cases are its proof.
+Equal values at two neighbours prove nothing, since rounding hides the slope of a large value. So no lower
+bound here rests on a comparison of values. Those only choose among the orders that were tried.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, wraps
+from functools import wraps
 from typing import cast
 
 import numpy as np
 
 from wdrro.model.task import Answer, Task
 from wdrro.problems.newsvendor import Newsvendor
+from wdrro.solvers.core.tangents import ConcaveCurve, CurvePoint
 from wdrro.solvers.newsvendor.demand import TIE
-from wdrro.solvers.newsvendor.galloping import first_true
 
 Solver = Callable[[Task], Answer]
-
-_MOST_STEPS = 2**62  # ends the range of the search where the order has no cap
 
 
 def with_whole_orders(solver: Solver) -> Solver:
@@ -31,33 +29,34 @@ def with_whole_orders(solver: Solver) -> Solver:
         if not task.problem.integer or task.decision is not None or order.is_integer():
             return best
         down, up = (solver(replace(task, decision=rounded(best.decision))) for rounded in (np.floor, np.ceil))
-        return _with_proof(up if _is_below(up, down) else down, [down, up, best], [down, up])
+        # By convexity, an order beyond these two can be better only by as much as `best` may be off.
+        lower = min(down.lower_bound, up.lower_bound) - (best.upper_bound - best.lower_bound)
+        return _smallest_best([down, up], max(lower, best.lower_bound), [down, up, best])
 
     return extended
 
 
-def best_whole_order(task: Task, evaluate: Callable[[float], Answer], guess: float) -> Answer:
-    """Return the smallest whole order at which the convex ``evaluate`` stops falling, near ``guess``."""
-    problem = cast(Newsvendor, task.problem)
-    at = cache(lambda order: evaluate(float(order)))
-    # Above 2^53 not every whole number is a float, so orders near the guess are multiples of a larger step.
-    step = max(int(math.ulp(4 * guess)), 1)
-    last = int(min(problem.max_order, _MOST_STEPS * step) // step)
+def best_whole_order(task: Task, evaluate: Callable[[float], tuple[Answer, float]], guess: float) -> Answer:
+    """Minimize a convex criterion over the whole orders, by tangents from near ``guess``.
 
-    def stops_falling(index: int) -> bool:
-        return not _is_below(at(step * (index + 1)), at(step * index))
+    ``evaluate`` returns the answer at an order, and the slope of the cut that proves its lower bound.
+    """
+    tried = []
 
-    order = step * first_true(stops_falling, (), 0, last, int(guess // step))
-    nearby = [at(other) for other in (order, order - step, order + step) if 0 <= other <= problem.max_order]
-    return _with_proof(at(order), nearby, nearby)
+    def tangent(order: float) -> CurvePoint:
+        answer, slope = evaluate(order)
+        tried.append(answer)
+        return CurvePoint(order, -answer.lower_bound, -slope)
 
-
-def _is_below(first: Answer, second: Answer) -> bool:
-    return first.value < second.value - TIE * abs(second.value)
+    curve = ConcaveCurve(tangent, whole=True, guess=guess, step=1.0, relative_accuracy=0.0, accuracy=0.0)
+    _, bound = curve.best(0.0, 0.0, cast(Newsvendor, task.problem).max_order)
+    return _smallest_best(tried, max(0.0, -bound), tried)
 
 
-def _with_proof(best: Answer, proofs: list[Answer], candidates: list[Answer]) -> Answer:
-    """Return ``best`` with the least lower bound of the ``candidates``, and the worst cases of ``proofs``."""
+def _smallest_best(answers: list[Answer], lower: float, proofs: list[Answer]) -> Answer:
+    """Return the smallest order of least value, with the bound ``lower`` and the cases of ``proofs``."""
+    least = min(answer.value for answer in answers)
+    tied = (answer for answer in answers if answer.value <= least + TIE * abs(least))
+    best = min(tied, key=lambda answer: answer.decision[0])
     cases = {id(case): case for answer in (best, *proofs) for case in answer.worst_cases}
-    lower = min(answer.lower_bound for answer in candidates)
     return replace(best, lower_bound=lower, worst_cases=tuple(cases.values()))

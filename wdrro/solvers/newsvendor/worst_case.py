@@ -64,11 +64,16 @@ def worst_case(task: Task) -> Answer:
     if order == problem.max_order:  # up to this mass the slope is not positive, which proves the cap optimal
         return adversary.evaluate(order, ratio)
     division = adversary.divide(ratio, order)
-    if ratio == 1:  # vanishing mass can add to the loss at every order, though no distribution shows it
-        answer = adversary.evaluate(order, 1.0)
-        lower = adversary.sample_loss(order) + division.value
-        return replace(answer, lower_bound=lower, worst_cases=(adversary.distribution(division),))
-    return adversary.answer(order, division, adversary.dual_bound(order, division.filling))
+    answer = adversary.answer(order, division, adversary.dual_bound(order, division.filling))
+    if ratio < 1:
+        return answer
+    # Vanishing mass can add to the loss at every order. No distribution shows that, unless the orders have a
+    # cap: with free leftovers no cut rises, so the worst case at the cap bounds them all.
+    if problem.overage == 0 and problem.max_order < math.inf:
+        answer = answer.merged(adversary.evaluate(problem.max_order, 1.0))
+    return replace(
+        adversary.evaluate(order, 1.0), lower_bound=answer.lower_bound, worst_cases=answer.worst_cases
+    )
 
 
 def dro_orders(problem: Newsvendor, ball: WassersteinBall) -> tuple[float, float]:
@@ -128,6 +133,8 @@ class _TwoGroups:
         best, gap = maximize_concave(self.divide, (order,), first, last, _RELATIVE_ACCURACY)
         # The last tangent bounds the masses above `top`.
         bound = best.value + gap + max(last.slope, 0.0) * (most_mass - top)
+        if last.slope > 0 and top < most_mass:  # the mass that was kept back may not get past a far order
+            best = max(best, self.divide(most_mass, order), key=lambda division: division.value)
         return self.answer(order, best, min(bound, self.dual_bound(order, best.filling)))
 
     def divide(self, mass: float, order: float) -> _Division:
