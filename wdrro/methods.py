@@ -29,12 +29,12 @@ _GENERAL = {
 }
 _ORDER_CRITERIA = ("expected", "worst_case", "best_case", "regret")
 _BILINEAR = {"regret": {"relaxation": "relaxation.local_cover:local_cover"}}
-# What ``Problem.structure`` names -> the entries that replace the general ones. None removes an entry.
+# What ``Problem.structure`` names -> the entries that replace the general ones.
 _STRUCTURED: dict[str | None, dict[str, dict]] = {
     "bilinear": _BILINEAR,
     "mean_cvar": _BILINEAR | {"worst_case": {"exact": "portfolio.worst_case:worst_case"}},
-    "newsvendor": {name: {"exact": f"newsvendor:{name}", "auto": None} for name in _ORDER_CRITERIA},
-    "items": {name: {"exact": f"items:{name}", "auto": f"items:auto_{name}"} for name in _ORDER_CRITERIA},
+    "newsvendor": {c: {"exact": f"newsvendor:{c}", "auto": f"newsvendor:auto_{c}"} for c in _ORDER_CRITERIA},
+    "items": {c: {"exact": f"items:{c}", "auto": f"items:auto_{c}"} for c in _ORDER_CRITERIA},
 }
 
 
@@ -53,10 +53,11 @@ def find_solver(
     structure = problem.structure(ball, criterion, method)
     special = _STRUCTURED.get(structure, {}).get(criterion, {})
     methods = methods | special
-    method = method if methods.get(method) else "exact"
+    method = method if method in methods else "exact"
     module, function = methods[method].split(":")
     served = f"{structure} problems" if method in special else "any problem"
     reason = f"solvers.{module}.{function}, the solver for {served}"
+    method = "exact" if module == "newsvendor" else method  # Its "auto" only takes more options.
     return method, getattr(importlib.import_module(f"wdrro.solvers.{module}"), function), reason
 
 

@@ -7,17 +7,16 @@ bound.
 """
 
 import logging
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from wdrro.model.arrays import Array, as_vector
+from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError, NumericalError, UnboundedError
 from wdrro.model.task import Answer, Task
 from wdrro.solvers import exact
+from wdrro.solvers.core.options import auto_method
 from wdrro.solvers.core.sample_bounds import sample_regret
 from wdrro.solvers.core.scaling import NoCertifiedBox, Scaling, solve_scaled
 from wdrro.solvers.portfolio.nested import nested_regret as one_asset_regret
@@ -41,20 +40,13 @@ def exact_nested_regret(task: Task, *, progress: bool | None = None) -> Answer:
     return solve_scaled(_with_sample_threshold(task), search, regret=True)
 
 
-def auto_regret(
-    task: Task,
-    *,
-    candidates: Sequence[ArrayLike] = (),
-    progress: bool | None = None,
-    use_all_time: bool = True,
-) -> Answer:
+@auto_method
+def auto_regret(task: Task, starts: list[Array], limits_work: bool, progress: bool | None) -> Answer:
     """Search, and where that may leave a gap, take the better bounds of the search and the relaxation.
 
-    ``candidates`` are further decisions whose worst cases a multistart collects. A time limit replaces the
-    limit on work, unless ``use_all_time`` is false.
+    ``starts`` are further decisions whose worst cases a multistart collects.
     """
-    starts = _checked_candidates(task, candidates)
-    search = partial(exact.solve, limits_work=_limits_work(task, use_all_time), progress=progress)
+    search = partial(exact.solve, limits_work=limits_work, progress=progress)
     relaxation = cache(partial(_relaxation, task))  # The search may run in several units, and this once.
 
     def in_scaled_units(scaling: Scaling) -> Answer:
@@ -76,17 +68,10 @@ def auto_regret(
     return replace(answer, timed_out=answer.timed_out or task.out_of_time())
 
 
-def auto_nested_regret(
-    task: Task,
-    *,
-    candidates: Sequence[ArrayLike] = (),
-    progress: bool | None = None,
-    use_all_time: bool = True,
-) -> Answer:
+@auto_method
+def auto_nested_regret(task: Task, starts: list[Array], limits_work: bool, progress: bool | None) -> Answer:
     """As ``auto_regret``, with the CVaR threshold chosen anew for each distribution, and no relaxation."""
-    has_one_asset = _has_one_asset(task)
-    starts, limits_work = _checked_candidates(task, candidates), _limits_work(task, use_all_time)
-    if has_one_asset:
+    if _has_one_asset(task):
         return one_asset_regret(task)
 
     def in_scaled_units(scaling: Scaling) -> Answer:
@@ -149,19 +134,3 @@ def _has_one_asset(task: Task) -> bool:
             "criterion 'nested_regret' needs a mean_cvar problem; use criterion='regret' for any other"
         )
     return task.problem.n_outcomes == 1
-
-
-def _limits_work(task: Task, use_all_time: bool) -> bool:
-    if not isinstance(use_all_time, bool | np.bool_):
-        raise InputError(f"use_all_time must be True or False, got {use_all_time!r}")
-    return not use_all_time or task.deadline == np.inf
-
-
-def _checked_candidates(task: Task, candidates: Sequence[ArrayLike]) -> list[Array]:
-    is_scalar = isinstance(candidates, np.ndarray) and candidates.ndim == 0
-    if is_scalar or isinstance(candidates, str | bytes) or not isinstance(candidates, Iterable):
-        raise InputError(f"candidates must be a list of decisions, got {candidates!r}")
-    starts = [as_vector(candidate, "each candidate", task.problem.n_decisions) for candidate in candidates]
-    if starts and task.decision is not None:
-        raise InputError("candidates= names decisions for solve to start from; evaluate takes none")
-    return starts

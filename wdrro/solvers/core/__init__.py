@@ -44,6 +44,7 @@ Problems in one variable, for the newsvendor and its relatives:
 Running a solve:
 
 - ``limit.py``: the limit on work and time. ``progress.py``: the bounds in the log and on the terminal.
+- ``options.py``: the options of method ``"auto"``.
 - ``compiled.py``: Numba and its cache. ``threads.py``: how many cores to use.
 - ``worker.py``: a child process that can be killed.
 """

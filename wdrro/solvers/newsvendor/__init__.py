@@ -41,11 +41,19 @@ tuples. A single solve interprets them, which spares it the import of Numba, and
 =================  ==========================================================================================
 """
 
+from wdrro.solvers.core.options import auto_method
 from wdrro.solvers.newsvendor.best_case import best_case, best_case_tangent
 from wdrro.solvers.newsvendor.expected import erm_orders, expected
 from wdrro.solvers.newsvendor.regret import regret, regret_against
 from wdrro.solvers.newsvendor.side import Side, both_sides
 from wdrro.solvers.newsvendor.worst_case import dro_orders, worst_case
+
+# These solvers reach the optimum in one step, from no start and with no limit on work. So the options of
+# method "auto" are checked, and then have nothing to change.
+auto_expected, auto_worst_case, auto_best_case, auto_regret = (
+    auto_method(lambda task, *_, solver=solver: solver(task))
+    for solver in (expected, worst_case, best_case, regret)
+)
 
 __all__ = [
     "Side",
