@@ -81,7 +81,8 @@ def solve(
         ``"auto"`` also takes ``candidates``, decisions to start from, and ``use_all_time=False``, which
         makes ``time_limit`` a mere cap. ``"relaxation"`` takes ``witnesses`` and, with bilinear terms,
         ``centers``, ``refinements`` and ``covering_radius``; ``"cho_yang"`` takes ``subproblem`` and
-        ``witnesses``. The solver for one newsvendor has none.
+        ``witnesses``. The newsvendors' own solvers take the options of ``"auto"`` for every criterion. For
+        one item, which is solved exactly in one step, they change nothing, and ``"exact"`` takes none.
 
     Returns
     -------

@@ -104,7 +104,9 @@ class MultiItemNewsvendor(Problem):
         fractions = [Fraction(str(usage)) for usage in np.unique(self.usage)]
         denominator = math.lcm(*(fraction.denominator for fraction in fractions))
         step = Fraction(math.gcd(*(int(fraction * denominator) for fraction in fractions)), denominator)
-        return float(step * math.floor(Fraction(self.budget * (1 + 1e-13)) / step))
+        # A budget that rounding has put just below a multiple is that multiple, but never gains a whole step.
+        budget = Fraction(self.budget)
+        return float(step * math.floor((budget + min(budget / 10**13, step / 2)) / step))
 
     def item_losses(self, decision: ArrayLike, samples: ArrayLike) -> Array:
         """Return each item's loss at each sample, with shape ``(N, n)``."""
@@ -128,7 +130,9 @@ class MultiItemNewsvendor(Problem):
         rates = self.decision_rates(points)
         changes = rates * typical_steps(self.support, points, ball.radii)
         size = float(rates @ np.median(points, axis=0))  # differences far below it are rounding
-        return max(float(row_norms(changes, 2)), 1e-8 * size) if changes.any() else 1e-3 * size or 1.0
+        if not changes.any():  # Nothing varies, or nothing can: take the first size at hand that is not 0.
+            return 1e-3 * (size or float(rates @ ball.radii)) or 1.0
+        return max(float(row_norms(changes, 2)), 1e-8 * size)
 
     def decision_rates(self, points: Array) -> Array:
         """Return the gentler of each item's two slopes in the order, unless it is 0."""

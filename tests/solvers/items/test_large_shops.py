@@ -1,5 +1,6 @@
 """The restaurant's seven items against a prototype's intervals, and shops too large to enumerate."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 import pytest
 
 import wdrro
-from wdrro.solvers.items import constants
+from wdrro.model import clock
+from wdrro.solvers.items import constants, lagrangian, shared_ball, sweep
 
 COSTS, PRICES = [3, 4, 5, 2, 2, 4, 6], [9, 11, 13, 8, 7, 12, 16]
 
@@ -122,3 +124,82 @@ def test_a_best_case_without_time_stays_in_the_ball():
     wdrro.verify(problem, ball, hasty)
     exact = wdrro.evaluate(problem, ball, order, criterion="best_case")
     assert hasty.lower_bound <= exact.value <= hasty.upper_bound
+
+
+def test_without_use_all_time_a_time_limit_is_only_a_cap(monkeypatch):
+    monkeypatch.setattr(constants, "LONG_WORK", 0.01)
+    problem, ball = shop(7)
+    plain, capped = wdrro.solve(problem, ball), wdrro.solve(problem, ball, time_limit=600, use_all_time=False)
+    assert (capped.status, capped.lower_bound, capped.upper_bound) == (
+        "bounded",
+        plain.lower_bound,
+        plain.upper_bound,
+    )
+    given = wdrro.evaluate(problem, ball, plain.decision, tol=1e-12, time_limit=600, use_all_time=False)
+    assert given.status == "bounded"
+
+
+@pytest.mark.parametrize("criterion", ["regret", "expected"])
+def test_a_good_candidate_is_returned_where_the_search_stops_short(monkeypatch, criterion):
+    problem, ball = shop(7, integer=True)
+    best = wdrro.solve(problem, ball, criterion=criterion, tol=2e-3)
+    monkeypatch.setattr(constants, "LONG_WORK", 1e-6)
+    alone = wdrro.solve(problem, ball, criterion=criterion)
+    # The first two candidates are not feasible.
+    helped = wdrro.solve(
+        problem, ball, criterion=criterion, candidates=[[1e3] * 7, [-0.5] * 7, best.decision]
+    )
+    wdrro.verify(problem, ball, helped)
+    assert helped.upper_bound < alone.upper_bound
+    assert np.array_equal(helped.decision, best.decision)
+
+
+@pytest.mark.parametrize(
+    ("p", "keywords"),
+    [
+        (2, {"budget": 70, "integer": True}),
+        (1, {"budget": 70, "integer": True}),
+        (1, {"salvage": [2, 3], "max_order": 1e9}),
+    ],
+)
+def test_the_sweep_takes_linear_time(monkeypatch, p, keywords):
+    calls, counts = [], []
+    monkeypatch.setattr(
+        shared_ball, "regret_lines", lambda *args: calls.append(args) or sweep.regret_lines(*args)
+    )
+    problem = wdrro.multi_item_newsvendor([2, 3], [5, 8], **keywords)
+    for count in 60, 480:
+        ball = wdrro.WassersteinBall(np.random.default_rng(0).gamma(4, 2, (count, 2)), 3, p, p)
+        wdrro.evaluate(problem, ball, [5, 5], tol=0.5)
+        with monkeypatch.context() as interpreted:
+            interpreted.setattr(sweep, "_transport", sweep._transport.py_func)
+            counts.append(lines_run(sweep.regret_lines.py_func, calls[0]))
+        calls.clear()
+    assert counts[1] < 9 * counts[0]
+
+
+def lines_run(function, arguments):
+    events, before = [], sys.gettrace()
+
+    def trace(frame, event, _):
+        events.append(event)
+        return trace if frame.f_code.co_filename == function.__code__.co_filename else None
+
+    sys.settrace(trace)
+    try:
+        function(*arguments)
+    finally:
+        sys.settrace(before)
+    return events.count("line")
+
+
+@pytest.mark.parametrize("sweeps_in_time", [1, 30, 60])
+def test_after_the_deadline_at_most_one_cut_is_built(monkeypatch, sweeps_in_time):
+    sweeps, late_cuts, build = [], [], lagrangian.build_cut
+    monkeypatch.setattr(clock, "now", lambda: 0.0 if len(sweeps) < sweeps_in_time else 2.0)
+    monkeypatch.setattr(shared_ball, "regret_lines", lambda *args: sweeps.append(sweep.regret_lines(*args)))
+    monkeypatch.setattr(
+        lagrangian, "build_cut", lambda *args: late_cuts.append(clock.now() > 1) or build(*args)
+    )
+    assert wdrro.solve(*shop(20, integer=True), time_limit=1).status == "time_limit"
+    assert sum(late_cuts) <= 1

@@ -137,3 +137,30 @@ def test_other_balls_and_criteria_go_to_the_general_solvers():
 
 def test_benchmarks_whose_mean_rounds_to_above_their_cap():
     solved(*random_shop(174, own_radii=True, size=3))
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.parametrize(
+    ("problem", "radius"),
+    [
+        (wdrro.newsvendor(4, 10), 2),
+        (wdrro.multi_item_newsvendor([4], [10]), 2),
+        (wdrro.multi_item_newsvendor([4, 3], [10, 9]), [2, 1]),
+        (wdrro.multi_item_newsvendor([4, 3], [10, 9], budget=120, integer=True), 2),
+    ],
+)
+def test_every_newsvendor_takes_and_checks_the_options_of_auto(problem, radius, criterion):
+    ball = wdrro.WassersteinBall(np.array([[18, 30], [22, 24], [25, 33]])[:, : problem.n_outcomes], radius)
+    plain, order = solved(problem, ball, criterion=criterion), [10] * problem.n_outcomes
+    options = {"criterion": criterion, "use_all_time": False, "progress": False}
+    assert_overlap(plain, solved(problem, ball, candidates=[order], **options))
+    assert_overlap(plain, solved(problem, ball, plain.decision, **options))
+    for keywords in (
+        {"candidates": [[1, 2, 3]]},
+        {"use_all_time": "no"},
+        {"method": "exact", "candidates": []},
+    ):
+        with pytest.raises(wdrro.InputError, match=r"candidate|use_all_time"):
+            wdrro.solve(problem, ball, criterion=criterion, **keywords)
+    with pytest.raises(wdrro.InputError, match="evaluate takes none"):
+        wdrro.evaluate(problem, ball, order, criterion=criterion, candidates=[order])

@@ -66,7 +66,7 @@ The algorithm
 4. *Cutting planes over the orders.* A master problem minimizes the largest cut, which raises the lower bound
    and proposes orders. Branch and bound over the benchmarks then either finds a cut that rules these orders
    out, or lowers the upper bound. Both stop at a level between the bounds. That idea is from level
-   methods [3], whose projection step is not used.
+   methods [3], whose projection step is not used. The caller's ``candidates`` are evaluated before this step.
 
 To evaluate given orders, steps 1 to 3 run with theta fixed, and branch and bound closes the gap.
 
@@ -79,7 +79,7 @@ The other cases
 
 What the bounds trust
 ---------------------
-They are computed in floating point, without directed rounding. They rest on the caps (``ItemArrays._caps``),
+They are computed in floating point, without directed rounding. They rest on the caps in ``ItemArrays``,
 the sweep, ``feasible``, the water-filling in ``cuts.py`` and ``solve_knapsack``. From outside they rest on
 the one-item solver, and on ``core.tangents.ConcaveCurve``, whose bound holds however early it stops.
 ``wdrro.api`` checks that a given order is feasible, and raises an error if the bounds cross.
@@ -117,9 +117,9 @@ paper" is Fiechtner and Blanchet, Wasserstein Distributionally Robust Regret Opt
 [3] Lemarechal, Nemirovskii and Nesterov, New variants of bundle methods, Mathematical Programming 69, 1995.
 """
 
-from wdrro.solvers.items.entry import solver
+from wdrro.solvers.items.entry import solvers
 
-expected, auto_expected = solver("expected", "exact"), solver("expected", "auto")
-worst_case, auto_worst_case = solver("worst_case", "exact"), solver("worst_case", "auto")
-best_case, auto_best_case = solver("best_case", "exact"), solver("best_case", "auto")
-regret, auto_regret = solver("regret", "exact"), solver("regret", "auto")
+expected, auto_expected = solvers("expected")
+worst_case, auto_worst_case = solvers("worst_case")
+best_case, auto_best_case = solvers("best_case")
+regret, auto_regret = solvers("regret")

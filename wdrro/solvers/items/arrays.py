@@ -9,7 +9,7 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import UnboundedError
 from wdrro.model.task import Task
 from wdrro.problems.multi_item import MultiItemNewsvendor
-from wdrro.solvers.items.constants import ROUNDING, TIE
+from wdrro.solvers.items.constants import FAR, ROUNDING, TIE
 
 
 class ItemArrays:
@@ -30,7 +30,8 @@ class ItemArrays:
     caps : (n,)
         What neither an order nor a benchmark need exceed: the user's caps, or less.
     box : (2, n)
-        The corners 0 and ``caps``. Every box in this package is such a pair of rows.
+        The orders to search: from 0 to ``caps``, or to where the criterion turns flat. Every box in this
+        package is such a pair of rows.
     usage, budget : (n,), float
         The constraint ``usage . orders <= budget``. Both are 0 if it cannot bind within the caps.
     whole : bool
@@ -54,9 +55,16 @@ class ItemArrays:
         self._sort_demands()
         self.caps = self._caps(criterion)
         self.box = np.stack([np.zeros(self.size), self.caps])
-        self.budget = problem.usable_budget * (1 + ROUNDING * self.whole)
-        used = self.usage > 0
-        if self.usage[used] @ self.caps[used] <= self.budget:
+        # For p > 1 the regret falls for ever with an order whose leftovers are free, so no order is best.
+        if criterion != "regret" or self.p == 1 or task.decision is not None:
+            self._limit_free_leftovers(criterion, task.decision)
+        # Rounding must not forbid whole orders that meet the budget exactly, nor pay for one more unit.
+        used, self.budget = self.usage > 0, problem.usable_budget
+        if self.whole and used.any():
+            self.budget += min(ROUNDING * self.budget, self.usage[used].min() / 4)
+        # Beside an item that takes all of a far budget, the others are lost in the sum, though they compete.
+        uses = self.usage[used] * self.caps[used]
+        if uses.sum() <= self.budget * (1 - ROUNDING * (np.count_nonzero(uses) > 1)):
             self.usage, self.budget = np.zeros(self.size), 0.0
 
     def require_caps(self) -> None:
@@ -110,7 +118,9 @@ class ItemArrays:
         """
         used = (self.usage > 0) & (self.underage > 0)
         nu = float(np.median(self.underage[used] / self.usage[used])) / 4 if used.any() else 0.0
-        gain = float(self.radii[0] * np.linalg.norm(self.total_cost, 2 if self.p == 2 else np.inf))
+        # Even at a total cost of 0, where the order cannot matter, the loss changes with the demand.
+        rates = np.maximum(self.total_cost, self.penalties)
+        gain = float(self.radii[0] * np.linalg.norm(rates, 2 if self.p == 2 else np.inf))
         return gain / 8 if self.shares_ball else 0.0, nu
 
     def _sort_demands(self) -> None:
@@ -134,6 +144,21 @@ class ItemArrays:
         self.below /= self.below[:, -1:]
         self.ranks = np.empty_like(ranks)
         self.ranks[rows, sorter] = ranks
+
+    def _limit_free_leftovers(self, criterion: str, order: Array | None) -> None:
+        """Make ``caps`` and ``box`` finite for items without overage or a cap on demand.
+
+        A higher benchmark or order is never worse for them, but beyond ``FAR`` the gain is below rounding.
+        For p = 1, the worst case of any order above all samples sends vanishing mass to infinity, so the
+        criterion is flat there. The exception is the regret under a cap, which falls to 0 at that cap.
+        """
+        is_free = (self.overage == 0) & np.isinf(self.max_demand)
+        is_flat = is_free & (np.isinf(self.caps) | (criterion == "worst_case"))
+        is_flat &= self.p == 1 and order is None
+        tops = np.ceil(self.demands[:, -1]) if self.whole else self.demands[:, -1]
+        far = FAR * (tops + self.radii + self.whole + (0.0 if order is None else order))
+        self.caps = np.where(is_free & np.isinf(self.caps), far, self.caps)
+        self.box[1] = np.where(is_flat, np.minimum(tops, self.caps), self.caps)
 
     def _caps(self, criterion: str) -> Array:
         """Return the user's caps, lowered to a bound on the best order under any distribution in the ball.

@@ -12,6 +12,7 @@ ball give an upper one. The loss is jointly convex in the order and the demand. 
 concave, there is no duality gap, and only whole orders need branch and bound.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -50,8 +51,8 @@ def evaluate(items: ItemArrays, rule: StoppingRule, order: Array) -> Answer:
     return Answer(order, value, value - items.largest_change(), value, (samples,), bool(items.radii.any()))
 
 
-def minimize(items: ItemArrays, rule: StoppingRule) -> Answer:
-    """Return the orders whose least expected loss is least."""
+def minimize(items: ItemArrays, rule: StoppingRule, starts: Sequence[Array]) -> Answer:
+    """Return the orders whose least expected loss is least. The caller's ``starts`` are tried first."""
     # 1. Start from the samples' best orders. At radius 0 they are the answer, unless they had to be rounded.
     # By convexity, no whole orders have less loss under the samples than the relaxed ones.
     relaxed, nu = sample_orders(items)
@@ -67,6 +68,9 @@ def minimize(items: ItemArrays, rule: StoppingRule) -> Answer:
     tree = BenchmarkTree(items, limit, items.box, (typical[TRANSPORT], nu), typical)
     accuracy = BEST_CASE_ACCURACY * (abs(upper) + items.scale)
     with suppress(OutOfTime):
+        for start in starts:
+            if (value := lagrangian.loss(start)) < upper:
+                order, upper = start, value
         for is_polishing in False, True:
             if is_polishing or rule.limits_work:
                 work = rule.closing_work(lower, upper) * (1 if items.radii.any() else ZERO_RADIUS_WORK)

@@ -105,5 +105,9 @@ NEARLY_WHOLE = 1e-9
 # For p = 1 the worst expected loss may need vanishing mass that runs far out. This much is set aside for it,
 # and a demand whose room to move is more than its reciprocal, in radii, counts as unbounded.
 ESCAPING_MASS = 1e-9
+# A benchmark this many times the demand, the radius and the order stands in for an infinite one.
+FAR = 1e18
+# The relative error of a few operations, on terms that then cancel.
+CANCELLATION = 1e-15
 # A positive stand-in for 0, where a radius, a speed or a multiplier must not vanish.
 TINY = 1e-60

@@ -54,7 +54,7 @@ class DualSolution(NamedTuple):
     parts: list[tuple[float, DualPoint]]
 
     def mean(self, field: str) -> Array:
-        """Return the convex combination's ``"masses"`` or ``"benchmarks"``."""
+        """Return the convex combination's ``"masses"``, ``"benchmarks"`` or ``"transports"``."""
         return sum(weight * getattr(part, field) for weight, part in self.parts)  # type: ignore[return-value]
 
 

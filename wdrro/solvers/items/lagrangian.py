@@ -1,6 +1,7 @@
 """The dual function g as the searches see it, and its minimum over the orders."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -8,10 +9,10 @@ from wdrro.model.arrays import Array
 from wdrro.solvers.core.limit import Limit, Step
 from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.items.arrays import ItemArrays
-from wdrro.solvers.items.constants import RELAXATION_ACCURACY
+from wdrro.solvers.items.constants import ESCAPING_MASS, RELAXATION_ACCURACY
 from wdrro.solvers.items.cuts import Cut, build_cut
 from wdrro.solvers.items.dual import BUDGET, TRANSPORT, DualPoint, DualSolution, Multipliers, Stop
-from wdrro.solvers.items.knapsack import feasible, solve_knapsack, upper_envelopes
+from wdrro.solvers.items.knapsack import feasible, sample_orders, solve_knapsack, upper_envelopes
 
 
 class Lagrangian(ABC):
@@ -20,21 +21,31 @@ class Lagrangian(ABC):
     The latter has no benchmark: the benchmarks' ``box``, their ``budget`` and nu are then all 0.
 
     A solution of item j's subproblem has a value that is a line in the order, whose slope is
-    ``items.slopes(mass)``. Lines are stored by their height at ``centers``, the items' best orders under the
-    samples without the budget. The orders of interest are near these, so little cancels.
+    ``items.slopes(mass)``. Lines are stored by their height at ``anchors``. The orders of interest are near
+    these, so little cancels. They are the ``centers``, the critical quantiles of the samples within the caps,
+    unless leftovers make a profit: the regret is then small only as far out as the caps and the budget allow.
     """
 
     has_benchmark: bool
 
     def __init__(self, items: ItemArrays, limit: Limit) -> None:
         self.items, self.limit = items, limit
-        self.box = items.box if self.has_benchmark else np.zeros((2, items.size))
+        self.box = np.zeros((2, items.size))
+        self.box[1] = items.caps if self.has_benchmark else 0.0
         self.budget = items.budget if self.has_benchmark else 0.0
         typical = items.typical_multipliers()
         self.typical = typical if self.has_benchmark else (typical[TRANSPORT], 0.0)
         self.rows = np.arange(items.size)
         critical = np.minimum((items.slopes(items.below[:, 1:]) < 0).sum(axis=1), items.counts - 1)
         self.centers = np.minimum(items.demands[self.rows, critical], items.caps)
+        self.anchors = self.centers
+        if self.has_benchmark:
+            self.anchors = np.where(items.overage < 0, self.sample_order, self.centers)
+
+    @cached_property
+    def sample_order(self) -> Array:
+        """The best orders under the samples, which may be fractional."""
+        return sample_orders(self.items)[0]
 
     @abstractmethod
     def dual(self, order: Array, box: Array, multipliers: Multipliers) -> DualPoint:
@@ -54,7 +65,12 @@ class Lagrangian(ABC):
 
     def mean_cut(self, solution: DualSolution) -> Cut:
         """Return the cut of the recovered primal point's mean masses and benchmarks."""
-        return self.cut(solution.mean("masses"), solution.mean("benchmarks"))
+        items, masses, benchmarks = self.items, solution.mean("masses"), solution.mean("benchmarks")
+        if items.p == 1:  # The mass that moves up to a far benchmark is so small that the mean loses it.
+            escapes = ESCAPING_MASS * (benchmarks - items.demands[:, -1]) > items.radii
+            escapes &= (solution.mean("transports") > 0) | (not items.shares_ball)
+            masses = np.minimum(masses, 1 - ESCAPING_MASS * escapes)
+        return self.cut(masses, benchmarks)
 
     def relaxation_stop(self, limit: Limit) -> Stop:
         """Return the rule that ends ``solve_relaxation`` within a small share of the allowed gap."""
@@ -73,9 +89,9 @@ class Lagrangian(ABC):
         # 1. Each g_j is convex and piecewise linear in its order, so the best orders solve a knapsack.
         slopes = items.slopes(masses)
         indices, rises, ends = upper_envelopes(slopes, lines[0])
-        ends += self.centers[:, None]
+        ends += self.anchors[:, None]
         order, order_multiplier = solve_knapsack(rises, ends, items.box, items.usage, items.budget)
-        heights = lines[0] + slopes * (order - self.centers)[:, None]
+        heights = lines[0] + slopes * (order - self.anchors)[:, None]
         bound = float(heights.max(axis=1).sum()) + multipliers[TRANSPORT] + multipliers[BUDGET] * self.budget
 
         # 2. An order is typically at a kink, where two lines meet. The pieces `first` to `last` are active

@@ -18,12 +18,13 @@ from wdrro.model.errors import NumericalError
 from wdrro.model.task import Answer, OutOfTime
 from wdrro.solvers.core.limit import Limit, Step
 from wdrro.solvers.core.linear import NoOptimum
+from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.items import constants
 from wdrro.solvers.items.branching import BenchmarkTree
 from wdrro.solvers.items.cuts import Cut, Mixture, minimize_mixture
 from wdrro.solvers.items.distributions import cut_distribution
 from wdrro.solvers.items.dual import TRANSPORT
-from wdrro.solvers.items.knapsack import feasible, sample_orders
+from wdrro.solvers.items.knapsack import feasible
 from wdrro.solvers.items.lagrangian import Lagrangian
 from wdrro.solvers.items.master import Master
 from wdrro.solvers.items.rounding import round_solution
@@ -34,6 +35,14 @@ log = logging.getLogger("wdrro")
 
 def evaluate(lagrangian: Lagrangian, rule: StoppingRule, order: Array) -> Answer:
     """Bound the regret of ``order`` by branch and bound over the benchmarks."""
+    worst, lower, upper = _bound_order(lagrangian, rule, order, cutoff=np.inf)
+    return _answer(rule.limit, order, lower, upper, [(1.0, worst)])
+
+
+def _bound_order(
+    lagrangian: Lagrangian, rule: StoppingRule, order: Array, cutoff: float
+) -> tuple[Cut, float, float]:
+    """Return the highest cut found at ``order`` and both bounds. A regret above ``cutoff`` is not refined."""
     items, typical = lagrangian.items, lagrangian.typical
 
     # 1. Start from bounds that need no search. No regret is negative.
@@ -48,7 +57,7 @@ def evaluate(lagrangian: Lagrangian, rule: StoppingRule, order: Array) -> Answer
     upper = min(upper, tree.bound)
 
     # 3. Branch. Each round aims only to halve the gap, so that a search that is cut short has narrowed it.
-    while not rule.is_met(lower, upper):
+    while not rule.is_met(lower, upper) and lower < cutoff:
         tree.target = max(lower + rule.aimed_gap(lower), (lower + upper) / 2)
         for solution in tree.search(partial(lagrangian.dual, order), rule.box_accuracy(tree.target - lower)):
             cut = lagrangian.mean_cut(solution)
@@ -57,15 +66,18 @@ def evaluate(lagrangian: Lagrangian, rule: StoppingRule, order: Array) -> Answer
                 tree.target = max(lower + rule.aimed_gap(lower), (lower + upper) / 2)
             rule.progress.report(lower, upper)
         upper = min(upper, tree.bound)
-    return _answer(rule.limit, order, lower, upper, [(1.0, worst)])
+    return worst, lower, upper
 
 
-def minimize(lagrangian: Lagrangian, rule: StoppingRule) -> Answer:
-    """Return the orders of least regret. ``upper`` always holds at ``order``, and ``lower`` at all orders."""
+def minimize(lagrangian: Lagrangian, rule: StoppingRule, starts: Sequence[Array]) -> Answer:
+    """Return the orders of least regret. ``upper`` always holds at ``order``, and ``lower`` at all orders.
+
+    ``starts`` are feasible orders from the caller, which compete with those of the relaxation.
+    """
     items, limit = lagrangian.items, rule.limit
 
     # 1. Start from the samples' best orders, with bounds that need no search. No regret is negative.
-    order = feasible(items, sample_orders(items)[0])
+    order = feasible(items, lagrangian.sample_order)
     cut, upper = _first_bounds(lagrangian, order)
     proof = [(1.0, cut)]
     lower = 0.0 if lagrangian.has_benchmark else minimize_mixture(items, proof, items.box, limit)[0]
@@ -97,6 +109,14 @@ def minimize(lagrangian: Lagrangian, rule: StoppingRule) -> Answer:
     master = Master(items, limit, lower, proof)
     for cut in [*(cut for _, cut in mixture), *root_cuts]:
         master.add(cut)
+    # Evaluate the caller's orders, each with its own limit on work, and with time left for step 4.
+    for start in starts:
+        if not limit.task.out_of_time():
+            phase = limit.with_share_of_time(1 / (len(starts) + 1))
+            own_rule = StoppingRule(items, phase, Progress("a candidate"), limits_work=True)
+            cut, _, bound = _bound_order(lagrangian, own_rule, start, cutoff=upper)
+            master.add(cut)
+            order, upper = (start, bound) if bound < upper else (order, upper)
 
     # 4. Close the gap by cutting planes. A round aims to raise the lower bound to `level`, to lower the upper
     # bound to `target`, or to cut off the trial orders. A failed linear program ends the search.
@@ -139,15 +159,15 @@ def _first_bounds(lagrangian: Lagrangian, order: Array) -> tuple[Cut, float]:
         return lagrangian.cut(masses, order), items.sample_loss(order) + items.largest_change()
     # Under the samples no feasible benchmark has less loss than `best`, which may be fractional. And the
     # regret against any benchmark changes by at most total_cost for each unit that a demand moves.
-    best = sample_orders(items)[0]
+    best = lagrangian.sample_order
     upper = items.sample_regret(order, best) + float(items.total_cost @ items.radii)
     return lagrangian.cut(masses, best), upper
 
 
 def _bound_root(lagrangian: Lagrangian, tree: BenchmarkTree, order: Array, accuracy: float) -> list[Cut]:
     """Bound the only box of a new tree, and return cuts that are high at ``order``; none if time ends."""
-    solution = next(tree.search(partial(lagrangian.dual, order), accuracy), None)
-    if solution is None:
+    search = tree.search(partial(lagrangian.dual, order), accuracy)
+    if lagrangian.limit.task.out_of_time() or (solution := next(search, None)) is None:
         return []
     # Near the best orders many items have two solutions, whose mean shows little regret.
     rounded = round_solution(lagrangian, solution, order, constants.ROOT_CUTS)
@@ -158,10 +178,20 @@ def _answer(
     limit: Limit, order: Array, lower: float, upper: float, proof: Mixture, others: Sequence[Cut] = ()
 ) -> Answer:
     """Write out the cuts behind ``lower``. The highest one at ``order`` leads and gives the value."""
-    total = sum(share for share, _ in proof)
+    total, items = sum(share for share, _ in proof), proof[0][1].items
+    # Above the box the criterion is flat, but a cut falls until the order covers its mass that runs far out.
+    # A lower bound is reported only as far as the cuts prove it.
+    if (items.box[1] < items.caps).any():
+        lower -= max(np.subtract(*cut.terms(np.stack([items.box[1], items.caps]))).sum() for _, cut in proof)
     worst = max([*(cut for _, cut in proof), *others], key=lambda cut: cut.at(order))
     shares = {worst: 0.0} | {cut: share / total for share, cut in proof}
     limit.charge(Step.ARRAYS, worst.atoms.size, steps=len(shares))
     cases = tuple(cut_distribution(cut, share) for cut, share in shares.items())
     value = min(max(worst.at(order), lower), upper)
+    # Where leftovers make a profit, benchmarks use the whole budget, however large it is. A small regret is
+    # then a difference of such profits, and has their rounding error.
+    if worst.benchmark is not None:
+        profit = float(np.maximum(-items.overage, 0.0) @ (items.caps * (items.usage > 0)))
+        error = constants.CANCELLATION * profit
+        lower, upper = max(lower - error, 0.0), upper + error
     return Answer(order, value, lower, upper, cases, limit.task.out_of_time())

@@ -57,14 +57,14 @@ class _OwnBalls(Lagrangian):
         stop, best = self.relaxation_stop(limit), None
         known, order, nu = self._start(limit)
         for _ in range(constants.MAX_ITERATIONS):
-            # 1. Evaluate g, and add the solutions to the model, as lines with their heights at the centers.
+            # 1. Evaluate g, and add the solutions to the model, as lines with their heights at the anchors.
             try:
                 bound, table = self._solve_items(order, self.box, nu, limit)
             except OutOfTime:
                 if best is None:
                     raise
                 break
-            table[0] += self.items.slopes(table[1]) * (self.centers - order)[:, None]
+            table[0] += self.items.slopes(table[1]) * (self.anchors - order)[:, None]
             known = np.dstack([known, table])
             # 2. Minimize the model, which gives the next orders and multiplier.
             model = self._minimize_model(known, nu, limit)
@@ -109,7 +109,7 @@ class _OwnBalls(Lagrangian):
         items = self.items
         means = (items.weights * items.demands).sum(axis=1, keepdims=True)
         masses = np.tile([0.0, 1.0], (items.size, 1))
-        heights = items.slopes(masses) * self.centers[:, None] - masses * items.total_cost[:, None] * means
+        heights = items.slopes(masses) * self.anchors[:, None] - masses * items.total_cost[:, None] * means
         if not self.has_benchmark:
             heights += items.penalties[:, None] * means
         return np.stack([heights, masses, 0 * masses]), *sample_orders(items)
@@ -209,6 +209,6 @@ class OwnWorstCase(_OwnBalls):
                 leftover = np.clip(masses[:, None] - items.below[:, :-1], 0.0, cut.weights[:, :-1])
                 mass = leftover.sum(axis=1, keepdims=True)
                 at_zero = cut.offsets - items.total_cost * (leftover * cut.atoms[:, :-1]).sum(axis=1)
-                heights = at_zero[:, None] + items.slopes(mass) * self.centers[:, None]
+                heights = at_zero[:, None] + items.slopes(mass) * self.anchors[:, None]
                 known = np.dstack([known, [heights, mass, 0 * mass]])
         return known, cast(Array, self._minimize_model(known, 0.0, limit).best.order), 0.0

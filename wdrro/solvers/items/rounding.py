@@ -52,6 +52,7 @@ def round_solution(lagrangian: Lagrangian, solution: DualSolution, order: Array,
     rows, left, means = lagrangian.rows, 1.0, chances[1].copy()
     with suppress(OutOfTime):
         while left > constants.NEGLIGIBLE_PROBABILITY and len(mixture) < max_cuts:
+            lagrangian.limit.check_time()
             # 1. Pick one solution for each item, and take the most probability that these picks allow.
             picks = _balanced_picks(chances, left, means, changes)
             share = float(chances[picks, rows].min())
@@ -64,7 +65,8 @@ def round_solution(lagrangian: Lagrangian, solution: DualSolution, order: Array,
                 benchmark = benchmark - spans * (excess / total_span)
             cut = lagrangian.cut(masses[picks, rows], benchmark)
             # 3. If that loses much, repair it with new multipliers.
-            if share * (best.bound - (value := cut.at(order))) > constants.COSTLY_REPAIR * best.bound:
+            is_costly = share * (best.bound - (value := cut.at(order))) > constants.COSTLY_REPAIR * best.bound
+            if is_costly and not lagrangian.limit.task.out_of_time():
                 new = _reoptimized(lagrangian, best, order, picked, benchmarks[1 - picks, rows])
                 cut = new if new.at(order) > value else cut
             mixture.append((share, cut))

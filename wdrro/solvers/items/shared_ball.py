@@ -28,7 +28,7 @@ class _SharedBall(Lagrangian):
 
     @abstractmethod
     def lines(self, box: Array, multipliers: Multipliers) -> Array:
-        """Return each line's height at the item's center, its benchmark and its transport.
+        """Return each line's height at the item's anchor, its benchmark and its transport.
 
         The result has shape ``(3, n, N + 1)``, and the next call overwrites it.
         """
@@ -37,7 +37,7 @@ class _SharedBall(Lagrangian):
         items, rows, (lam, nu) = self.items, self.rows, multipliers
         self.limit.charge(Step.ARRAYS, items.below.size)
         lines = self.lines(box, multipliers)
-        heights = self._slopes * (order - self.centers)[:, None]
+        heights = self._slopes * (order - self.anchors)[:, None]
         heights += lines[0]
         best = rows, heights.argmax(axis=1)
         benchmarks, transports = lines[1][best], lines[2][best]
@@ -61,7 +61,8 @@ class SharedRegret(_SharedBall):
 
     def __init__(self, items: ItemArrays, limit: Limit) -> None:
         super().__init__(items, limit)
-        data = np.stack([self.centers, items.total_cost, items.underage, items.usage, items.max_demand])
+        economics = items.total_cost, items.underage, items.usage, items.max_demand
+        data = np.stack([self.centers, *economics, self.anchors])
         # The prefix sums accumulate outward from the centers, so that an outlier costs the others no digits.
         offsets = items.demands - self.centers[:, None]
         moments = np.zeros((2, *items.below.shape))
@@ -93,8 +94,8 @@ class SharedWorstCase(_SharedBall):
         headroom = items.max_demand[:, None] - items.demands
         self._rooms = np.stack([np.where(net_prices < 0, headroom, items.demands), headroom]) / self._radius
         self._rates = np.stack([np.abs(net_prices), penalties]) * self._radius
-        leftover = (items.overage * self.centers)[:, None] - net_prices * items.demands
-        shortage = penalties * items.demands - (items.underage * self.centers)[:, None]
+        leftover = (items.overage * self.anchors)[:, None] - net_prices * items.demands
+        shortage = penalties * items.demands - (items.underage * self.anchors)[:, None]
         self._losses = np.stack([leftover, shortage])
         # A demand with unbounded room makes g infinite at lambda = 0, and for p = 1 up to its rate. So the
         # search's multiplier is only the excess of lambda over `_least_lambda`, whose term

@@ -14,10 +14,11 @@ It is not concave, because ``loss(theta, x)`` is the larger of two pieces. Three
 2. *For a fixed k the problem is concave, and a line in theta.* With m_k the mass of those demands, its
    objective is::
 
-       (theta - beta) (total_cost * m_k - underage) - total_cost * shortfall - lambda T - charge * beta
-       shortfall = sum_{i < k} w_i max(x_i - beta, 0) + sum_{i >= k} w_i max(beta - x_i, 0)
+       overage (theta - beta) + total_cost (sales - (1 - m_k) theta) - lambda T - charge * beta
+       sales = sum_{i >= k} w_i min(x_i, beta) - sum_{i < k} w_i max(x_i - beta, 0)
 
-   So the demands between the k-th and beta move toward beta. Each goes until it arrives, or by the length
+   In this form a far beta appears in no two terms that cancel.
+   The demands between the k-th and beta move toward beta. Each goes until it arrives, or by the length
    ``move`` at which the marginal cost of transport equals the gain ``total_cost``.
 3. *The best beta falls as k grows.* For p = 2 and demands that move down, the derivative in beta is::
 
@@ -33,10 +34,11 @@ The subproblem's global maximum is the largest of the N + 1 lines.
 import numpy as np
 
 from wdrro.model.arrays import Array, IndexArray
-from wdrro.solvers.core.compiled import compiled
+from wdrro.solvers.core.compiled import compiled, inlined
 
-# For a benchmark this many radii from the center, prefix sums would cancel, and a slower direct sum is taken.
-_FAR = 1e3
+# Where the prefix sums' terms are this many times the transport that is left after they cancel, fewer than
+# ten digits would be good. The demands are then in a narrow window, which is summed term by term.
+_CANCELLATION = 1e6
 
 
 @compiled
@@ -54,11 +56,11 @@ def regret_lines(
     nu: float,
     out: Array,
 ) -> None:
-    """Write each line's height at ``theta = center``, its benchmark and its transport T to ``out``.
+    """Write each line's height at ``theta = anchor``, its benchmark and its transport T to ``out``.
 
     demands (n, N), below (n, N + 1), counts (n,): as in ``ItemArrays``
     moments (2, n, N + 1): prefix sums of ``w (xi - center)`` and of ``w (xi - center)^2``
-    data (5, n): center, total cost, underage, usage and ``max_demand``
+    data (6, n): center, total cost, underage, usage, ``max_demand`` and anchor
     box (2, n): the limits of the benchmarks
     out (3, n, N + 1): the lines that an item with fewer demands lacks get the height -inf
     """
@@ -67,33 +69,36 @@ def regret_lines(
         count = counts[j]
         values, mass, first, second = demands[j, :count], below[j], moments[0, j], moments[1, j]
         center, total, underage, ceiling = data[0, j], data[1, j], data[2, j], data[4, j]
-        charge = nu * data[3, j]
+        overage, charge, anchor = total - underage, nu * data[3, j], data[5, j]
         move = longest_move(total, lam, radius, p)
 
-        # 1. Find the best benchmark of every line, regardless of the box. Its critical ratio is
-        # (underage - charge) / total. Outside (0, 1) the objective is monotone in the benchmark.
-        if underage <= charge or underage - charge >= total or box[0, j] == box[1, j]:
+        # 1. Find the best benchmark of every line, regardless of the box. Outside (0, 1) its critical ratio
+        # leaves the objective monotone. The ratio loses a tiny charge, which `rest`, 1 less the ratio, keeps.
+        ratio, rest = (underage - charge) / total, (overage + charge) / total
+        if underage <= charge or rest <= 0 or box[0, j] == box[1, j]:
             peaks[:] = -np.inf if underage <= charge else np.inf
         elif 0 < move < np.inf:
-            _quadratic_peaks(values, mass, first, center, (underage - charge) / total, move, peaks)
+            _quadratic_peaks(values, mass, first, center, ratio, move, peaks)
         else:
             pull = 1.0 if move == 0 else lam / (total * radius)
-            _linear_peaks(values, mass, (underage - charge) / total, pull, peaks)
+            _linear_peaks(values, mass, ratio, rest, pull, peaks)
         # Above `max_demand`, a benchmark gains only if leftovers are worth their charge.
-        highest = ceiling if underage - charge < total else np.inf
+        highest = ceiling if rest > 0 else np.inf
 
-        passed = edge = count
+        # 2. Clip it to the box. A whole one takes two passes, so that it only falls in each: down, then up.
         out[0, j] = -np.inf
-        for k in range(count + 1):
-            # 2. Clip it to the box. If it must be whole, try both neighbours.
-            peak = min(max(min(peaks[k], highest), box[0, j]), box[1, j])
-            for candidate in range(2 if whole and peak != np.floor(peak) else 1):
-                benchmark = np.floor(peak) + candidate if whole else peak
+        for rounds_up in range(2 if whole else 1):
+            passed = edge = count
+            for k in range(count + 1):
+                peak = min(max(min(peaks[k], highest), box[0, j]), box[1, j])
+                benchmark = np.floor(peak) if whole else peak
+                if rounds_up and benchmark == peak:
+                    continue
+                benchmark += rounds_up
                 target = min(benchmark, ceiling)
 
                 # 3. Find the demands that move: those in [low, high), down if `sign` is 1 and otherwise up.
-                # The `passed` lowest demands are at most the target. Both pointers start from where they
-                # were.
+                # The `passed` lowest demands are at most the target. Each pointer takes N steps in a pass.
                 while passed > 0 and values[passed - 1] > target:
                     passed -= 1
                 while passed < count and values[passed] <= target:
@@ -111,26 +116,37 @@ def regret_lines(
                 # 4. Sum the transport of those that arrive.
                 shift = center - target
                 arrived, moment = mass[b] - mass[a], first[b] - first[a]
-                if abs(shift) > _FAR * radius:
-                    transport = 0.0
-                    for i in range(a, b):
-                        length = abs(values[i] - target) / radius
-                        transport += (mass[i + 1] - mass[i]) * (length * length if p == 2 else length)
-                elif p == 2:
+                if p == 2:
                     squares = second[b] - second[a] + shift * (2 * moment + shift * arrived)
-                    transport = squares / radius / radius
+                    transport, size = squares / radius / radius, (shift / radius) ** 2
                 else:
-                    transport = sign * (moment + shift * arrived) / radius
+                    transport, size = sign * (moment + shift * arrived) / radius, abs(shift) / radius
+                if size > _CANCELLATION * max(transport, 1.0):
+                    transport = _transport(values, mass, a, b, target, radius, p)
 
-                # 5. Add the shortfall and the transport of the others. For p = 1 their `move` is 0.
-                shortfall = (benchmark - target) * (1 - mass[k])
-                if d > c:
-                    shortfall += sign * (first[d] - first[c]) + (sign * shift - move) * (mass[d] - mass[c])
-                    transport += (mass[d] - mass[c]) * (move / radius) ** 2
-                height = (center - benchmark) * (total * mass[k] - underage) - total * shortfall
+                # 5. Sum `sales` from the center. The demands from `reached` on sell the target. Of those
+                # that stop, the ones below it sell what they reach, and those above it lose their excess.
+                reached = k if sign > 0 else edge
+                sales = -shift * (1 - mass[reached])
+                if d > c:  # For p = 1 their `move` is 0.
+                    stopped = mass[d] - mass[c]
+                    sales += move * stopped - sign * (first[d] - first[c]) - (sign > 0) * shift * stopped
+                    transport += stopped * (move / radius) ** 2
+                height = overage * (anchor - benchmark)
+                height += total * (sales - (1 - mass[k]) * (anchor - center))
                 height -= lam * transport + charge * benchmark
                 if height > out[0, j, k]:
                     out[0, j, k], out[1, j, k], out[2, j, k] = height, benchmark, transport
+
+
+@inlined
+def _transport(demands: Array, below: Array, a: int, b: int, target: float, radius: float, p: float) -> float:
+    """Sum the transport of the demands in ``[a, b)`` to the target, term by term."""
+    transport = 0.0
+    for i in range(a, b):
+        length = abs(demands[i] - target) / radius
+        transport += (below[i + 1] - below[i]) * (length * length if p == 2 else length)
+    return transport
 
 
 @compiled
@@ -187,7 +203,7 @@ def _quadratic_peaks(
 
 
 @compiled
-def _linear_peaks(demands: Array, below: Array, ratio: float, pull: float, out: Array) -> None:
+def _linear_peaks(demands: Array, below: Array, ratio: float, rest: float, pull: float, out: Array) -> None:
     """Do the same where demands move all the way or not at all, as they do for p = 1.
 
     A unit of distance to beta then costs the share ``pull`` of ``total_cost``, in transport or in shortfall.
@@ -199,4 +215,5 @@ def _linear_peaks(demands: Array, below: Array, ratio: float, pull: float, out: 
         lacking = ratio - (1 - pull) * below[k]
         while index > 0 and pull * below[index - 1] >= lacking:
             index -= 1
-        out[k] = np.inf if lacking > pull else demands[index - 1] if index > 0 else -np.inf
+        rises_for_ever = (1 - pull) * (1 - below[k]) > rest  # as `lacking > pull`, without cancellation
+        out[k] = np.inf if rises_for_ever else demands[index - 1] if index > 0 else -np.inf
