@@ -102,7 +102,7 @@ def solve(
     See Also
     --------
     evaluate : The criterion at a decision of your own.
-    verify : Check the lower bound without the solver.
+    verify : Prove the bounds again, with separate code.
 
     Examples
     --------
@@ -187,7 +187,7 @@ def _run(
         _check_decision(problem, ball, decision)
     _check_options(run_solver, method, options)
 
-    start = time.monotonic()
+    start = time.perf_counter()
     task = Task(problem.as_seen_by(criterion), ball, decision, float(tol), clock.now() + limit, solver)
     action = "minimize" if decision is None else "evaluate"
     log.info("%s criterion %r of %r on %r", action, criterion, problem, ball)
@@ -201,7 +201,7 @@ def _run(
         status=_status(task, answer),
         worst_cases=tuple(answer.worst_cases),
         method=answer.method or method,
-        seconds=time.monotonic() - start,
+        seconds=time.perf_counter() - start,
         criterion=criterion,
         minimized=decision is None,
     )

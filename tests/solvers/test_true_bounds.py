@@ -4,6 +4,8 @@ General problems come from ``brute_force.py``, and newsvendors with one item or 
 For the long run: ``pytest tests/solvers/test_true_bounds.py --instances 5000 -n auto``.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -12,7 +14,7 @@ from tests.solvers.brute_force import Instance
 from tests.solvers.shops import Shop
 from wdrro.solvers.items import constants
 
-TOL = 1e-4
+TOL, PROOF_TOL = 1e-4, 5e-3
 # Rounding in the change of units decides these, which few instances show.
 HARD_SEEDS = [1185, 2565, 3233, 3754, 4036, 4354]
 # Degenerate prices, far limits or very large whole orders decide these, which few shops show.
@@ -40,7 +42,23 @@ def run(instance, **keywords):
     else:
         result = wdrro.evaluate(problem, ball, instance.decision * b, tol=TOL, **keywords)
     wdrro.verify(problem, ball, result)
+    # The proof's documented limit: an outlier's kink in a bilinear loss needs very narrow boxes.
+    if not ("outlier" in instance.traits and problem.is_bilinear):
+        check_upper_proof(problem, ball, result)
     return result
+
+
+def check_upper_proof(problem, ball, result):
+    """``verify`` proves the upper bound, and does not prove one that is 1% below the truth."""
+    wdrro.verify(problem, ball, result, upper=True, tol=PROOF_TOL)
+    truth, scale = result.lower_bound, problem.as_seen_by(result.criterion).loss_scale(ball, result.decision)
+    if 1e-2 * scale < abs(truth) < np.inf:
+        cases = result.worst_cases if result.criterion == "best_case" else ()
+        lowered = replace(
+            result, lower_bound=-np.inf, upper_bound=truth - abs(truth) / 100, worst_cases=cases
+        )
+        with pytest.raises(wdrro.VerificationError, match=r"upper bound.* is (false|unproved)"):
+            wdrro.verify(problem, ball, lowered, upper=True, tol=PROOF_TOL)
 
 
 def check(instance, result):
@@ -144,3 +162,5 @@ def test_bounds_of_newsvendors_are_true_and_optimal_is_narrow(shop_seed, monkeyp
     was_cut_short = "reached its limit on work" in caplog.text or not has_time
     assert result.status == "optimal" or was_cut_short or may_stay_open(shop)
     wdrro.verify(shop.problem, shop.ball, result)
+    if shop.criterion != "regret" or shop.problem.n_decisions <= 2:  # More items only take longer.
+        check_upper_proof(shop.problem, shop.ball, result)
