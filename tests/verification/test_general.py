@@ -192,3 +192,19 @@ def test_a_cut_that_overflows_is_rejected():
     result = wdrro.solve(problem, BALL)
     huge = replace(result.worst_cases[0], benchmark=np.array([1e308]))
     rejected(replace(result, worst_cases=(huge, *result.worst_cases)), "too large", problem)
+
+
+def test_a_benchmark_gains_nothing_from_the_size_of_its_cap():
+    problem, ball = wdrro.newsvendor(4, 10, max_order=1e6), wdrro.WassersteinBall([2e6, 2e6 + 4], 1)
+    beyond = wdrro.Distribution(ball.samples, ball.weights, np.arange(2), np.array([1e6 + 0.09]))
+    result = replace(wdrro.evaluate(problem, ball, 1e6), worst_cases=(beyond,))
+    rejected(raised(result, 0.5), "benchmark outside", problem, ball)
+
+
+def test_unsigned_numbers_do_not_wrap():
+    problem, ball = wdrro.newsvendor(4, 10, integer=True), wdrro.WassersteinBall([22], 0)
+    case = wdrro.Distribution(ball.samples, ball.weights, np.arange(1), np.array([23], np.uint8))
+    result = wdrro.Result(
+        np.array([22], np.uint8), 0, 900, np.inf, "bounded", (case,), "", 0, "regret", False
+    )
+    rejected(result, "lower bound", problem, ball)

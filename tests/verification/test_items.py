@@ -128,3 +128,12 @@ def test_a_whole_order_that_highs_finds_only_within_its_tolerance():
         wdrro.verify(
             problem, ball, replace(result, lower_bound=result.upper_bound + 1e-3, upper_bound=np.inf)
         )
+
+
+@pytest.mark.parametrize("share", [1, 1e308])
+def test_only_the_ratios_of_shares_count(share):
+    problem, ball = wdrro.multi_item_newsvendor([3, 4, 2], 9, budget=170), wdrro.WassersteinBall(SAMPLES, 2)
+    poor = wdrro.evaluate(problem, ball, [3, 3, 3], criterion="worst_case")
+    cases = (replace(poor.worst_cases[0], share=share),) * 2
+    with pytest.raises(wdrro.VerificationError, match="prove only"):
+        wdrro.verify(problem, ball, replace(poor, minimized=True, worst_cases=cases))

@@ -206,3 +206,35 @@ def test_bad_options_are_named(options):
     problem, ball = wdrro.newsvendor(4, 10), Ball(DEMAND, 2)
     with pytest.raises(wdrro.InputError, match=next(iter(options))):
         wdrro.verify(problem, ball, wdrro.solve(problem, ball), **options)
+
+
+CHAIN = Polyhedron([[1, -1, 0], [0, 1, -1], *-np.eye(3), *np.eye(3)], [0, 0, 0, 0, 0, 5, 5, 5])
+
+
+@pytest.mark.parametrize(
+    ("problem", "samples", "decision"),
+    [
+        (wdrro.mean_cvar(1, alpha=0.5, risk_aversion=1), [0], [0, 0]),
+        (wdrro.mean_cvar(1, alpha=0.5, risk_aversion=1), [0.5] + [0] * 999, [0, 0]),
+        (Problem([1, -1], [[-1, 0], [1, 0]], [0, 0], decisions=NormBall([0, 0], 1)), [2, 3], [0.6, 0.8]),
+        (Problem([1, -1], [[-1, 0, 0], [1, 0, 0]], [0, 0], decisions=CHAIN), [2, 3], [0, 0, 0]),
+    ],
+    ids=["returns of zero", "a rare return", "idle in a ball", "a chain of constraints"],
+)
+def test_a_variable_that_the_typical_loss_does_not_feel_still_varies(problem, samples, decision):
+    ball = Ball(samples, 0.1)
+    assert_decided(problem, ball, wdrro.evaluate(problem, ball, decision), tol=0.01)
+
+
+@pytest.mark.parametrize(("costs", "budget"), [([4], 11.999999), ([3.3333334] * 2, 10)])
+def test_whole_orders_just_over_the_budget_are_no_counterexample(costs, budget):
+    problem = wdrro.multi_item_newsvendor(costs, 10, budget=budget, integer=True)
+    ball = Ball([[18] * len(costs), [22] * len(costs)], 1)
+    wdrro.verify(problem, ball, wdrro.solve(problem, ball), upper=True)
+
+
+def test_no_proof_is_claimed_for_a_criterion_that_bilinear_terms_defeat():
+    problem, ball = Problem([0], [0], [0], [-1], decisions=Polyhedron.box(0, 1)), Ball([1, 2], 0.1)
+    result = wdrro.Result(np.zeros(1), 0, 0, 0, "optimal", (), "exact", 0, "ex_post_regret", False)
+    with pytest.raises(wdrro.VerificationError, match="does not serve bilinear"):
+        wdrro.verify(problem, ball, result, upper=True)

@@ -33,7 +33,12 @@ from wdrro.model.errors import InputError, VerificationError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Result
 from wdrro.problems.newsvendor import as_flag
-from wdrro.verification.feasibility import BENCHMARK_DIMENSIONS, check_result, check_types, check_worst_cases
+from wdrro.verification.feasibility import (
+    BENCHMARK_DIMENSIONS,
+    check_result,
+    check_worst_cases,
+    with_checked_types,
+)
 from wdrro.verification.general import ACCURACY, GeneralCuts
 from wdrro.verification.items import ItemCuts, goes_by_item
 
@@ -106,7 +111,7 @@ def verify(
         raise InputError(f"tol must be positive, got {tol:g}")
 
     # 1. Everything that the cuts are made of is feasible.
-    check_types(result)
+    result = with_checked_types(result)
     by_item = goes_by_item(problem, ball, result)
     check_result(problem, ball, result, by_item)
     problem = problem.as_seen_by(result.criterion)

@@ -4,7 +4,9 @@ A worst case is in the ball if some transport plan from the samples costs no mor
 its own plan, the sample that each atom came from, so no transport problem has to be solved.
 """
 
+from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +15,15 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError, VerificationError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution, Result
-from wdrro.model.scale import typical_samples, typical_steps
+from wdrro.model.scale import step_units, typical_samples, typical_steps
 from wdrro.problems.newsvendor import ORDER_CRITERIA
 
 # The rounding that is forgiven: as a share of a mass, of the radius, and of a typical step past the support.
 _ROUNDING = 1e-9
 # An atom is stored as a sample plus a move, so each move is forgiven this many last places of its sample.
 _MOVE_ULPS = 8
+# A benchmark may miss its set by a step that changes the loss by this share of its scale.
+_BENCHMARK_SLACK = 1e-7
 
 # The number of dimensions of a worst case's benchmark: none, one decision, or one decision per atom.
 BENCHMARK_DIMENSIONS = {
@@ -34,20 +38,31 @@ BENCHMARK_DIMENSIONS = {
 }
 
 
-def check_types(result: Result) -> None:
-    """Raise unless the result's fields are of the types that ``solve`` gives them."""
-    cases = result.worst_cases
+def with_checked_types(result: Result) -> Result:
+    """Return the result with arrays of floats. Raise if a field is not of the kind that ``solve`` gives."""
+
+    def checked(owner: Any, **kinds: Any) -> Any:
+        for name, kind in kinds.items():
+            value = getattr(owner, name)
+            is_array = isinstance(value, np.ndarray)
+            if not isinstance(value, kind) or (is_array and value.dtype.kind not in "fiu"):
+                raise VerificationError(f"{name} has the wrong type: {value!r:.60}")
+            if is_array and name != "origins":
+                owner = replace(owner, **{name: np.asarray(value, float)})
+        return owner
+
+    array, cases = np.ndarray, result.worst_cases
     if not isinstance(cases, tuple | list) or not all(isinstance(case, Distribution) for case in cases):
         raise VerificationError("worst_cases is not a tuple of Distribution")
-    fields: list[tuple] = [(result, "criterion", str), (result, "decision", np.ndarray)]
-    fields += [(result, "lower_bound", Real), (result, "upper_bound", Real)]
-    for case in cases:
-        fields += [(case, name, np.ndarray) for name in ("atoms", "weights", "origins")]
-        fields += [(case, "benchmark", np.ndarray | None), (case, "share", Real | None)]
-    for owner, name, kind in fields:
-        value = getattr(owner, name)
-        if not isinstance(value, kind) or (isinstance(value, np.ndarray) and value.dtype.kind not in "fiu"):
-            raise VerificationError(f"{name} has the wrong type: {value!r:.60}")
+    kinds = {
+        "atoms": array,
+        "weights": array,
+        "origins": array,
+        "benchmark": array | None,
+        "share": Real | None,
+    }
+    result = replace(result, worst_cases=tuple(checked(case, **kinds) for case in cases))
+    return checked(result, criterion=str, decision=array, lower_bound=Real, upper_bound=Real)
 
 
 def check_result(problem: Problem, ball: WassersteinBall, result: Result, by_item: bool) -> None:
@@ -65,7 +80,11 @@ def check_result(problem: Problem, ball: WassersteinBall, result: Result, by_ite
         raise VerificationError("the nested regret belongs to a mean-CVaR problem")
     elif not is_vector:
         raise VerificationError(f"the decision is not {problem.n_decisions} finite number(s)")
-    if not (is_vector and _are_decisions(problem, ball, decision[None])):
+    if problem.is_bilinear and BENCHMARK_DIMENSIONS[criterion] == 2:
+        raise VerificationError(f"the criterion {criterion!r} does not serve bilinear terms")
+    # A decision that ``evaluate`` was given may be a little outside, since it may come from another solver.
+    is_inside = is_vector and problem.admits(ball, decision[None])[0]
+    if not is_inside or (problem.integer and not are_benchmarks(problem, decision[None], decision)):
         raise VerificationError("the decision lies outside the decision set")
     if not result.lower_bound <= result.upper_bound:
         raise VerificationError(
@@ -75,11 +94,12 @@ def check_result(problem: Problem, ball: WassersteinBall, result: Result, by_ite
 
 def check_worst_cases(problem: Problem, ball: WassersteinBall, result: Result) -> None:
     """Raise unless the criterion's maximum ranges over every worst case, with its benchmark."""
+    units = decision_units(problem, ball, problem.loss_scale(ball, result.decision))
     for number, case in enumerate(result.worst_cases):
         if fault := (
             _distribution_fault(problem, ball, case)
             or _transport_fault(ball, result.criterion, case)
-            or _benchmark_fault(problem, ball, BENCHMARK_DIMENSIONS[result.criterion], case)
+            or _benchmark_fault(problem, units, BENCHMARK_DIMENSIONS[result.criterion], case)
         ):
             raise VerificationError(f"worst case {number} {fault}")
 
@@ -127,9 +147,7 @@ def _transport_fault(ball: WassersteinBall, criterion: str, case: Distribution) 
     return None
 
 
-def _benchmark_fault(
-    problem: Problem, ball: WassersteinBall, dimensions: int, case: Distribution
-) -> str | None:
+def _benchmark_fault(problem: Problem, units: Array, dimensions: int, case: Distribution) -> str | None:
     benchmark = case.benchmark
     if benchmark is None:
         return "has no benchmark" if dimensions else None
@@ -137,13 +155,24 @@ def _benchmark_fault(
     shapes = [(problem.n_decisions,), (len(case.atoms), problem.n_decisions)][:dimensions]
     if benchmark.shape not in shapes:
         return f"has a benchmark of shape {benchmark.shape}, which this criterion does not allow"
-    if not (np.isfinite(benchmark).all() and _are_decisions(problem, ball, np.atleast_2d(benchmark))):
+    if not (np.isfinite(benchmark).all() and are_benchmarks(problem, np.atleast_2d(benchmark), units)):
         return "has a benchmark outside the decision set"
     return None
 
 
-def _are_decisions(problem: Problem, ball: WassersteinBall, rows: Array) -> bool:
-    """Tell whether all rows are feasible: whole orders exactly, and others up to a solver's accuracy."""
+def are_benchmarks(problem: Problem, rows: Array, units: Array) -> bool:
+    """Tell whether all rows are feasible: whole orders exactly, and others to a tiny share of ``units``."""
     if problem.integer:
         return bool((rows == np.round(rows)).all() and problem.decisions.contains(rows).all())
-    return bool(problem.admits(ball, rows).all())
+    return bool(problem.decisions.contains(rows, _BENCHMARK_SLACK * units).all())
+
+
+def decision_units(problem: Problem, ball: WassersteinBall, change: float) -> Array:
+    """Return for each variable a step that changes the loss by about ``change``, or else its range."""
+    region, (lower, upper) = problem.decisions, problem.decisions.outer_box()
+    units = np.where(upper - lower < np.inf, upper - lower, 1.0) + (upper == lower)
+    # A variable may multiply an outcome that is 0 in all typical samples, but not in the others or the ball.
+    for points in (ball.weights @ np.abs(ball.samples) + ball.radii)[None], typical_samples(ball):
+        steps = step_units(region, problem.decision_rates(points), change)
+        units = np.where(steps < np.inf, steps, units)
+    return units

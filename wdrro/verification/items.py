@@ -100,7 +100,7 @@ class ItemCuts:
                     f"the lower bound is {result.lower_bound:.9g}, but at the decision {shown} "
                     f"the worst cases attain only {attained:.9g}"
                 )
-            if all(len(lengths) < window for lengths, _ in segments):  # No kink was left out.
+            if all(len(lengths) < window for lengths, _ in segments):  # Then no kink can have been left out.
                 raise VerificationError("the lower bound is unproved: it turns on HiGHS's rounding")
             window *= _KINK_GROWTH
 
@@ -166,7 +166,8 @@ def _mixture_bound(problem: MultiItemNewsvendor, result: Result) -> float:
     cases = [case for case in result.worst_cases if 0 < (case.share or 0.0) < np.inf]
     if not cases:
         return -np.inf
-    shares = np.array([case.share for case in cases])
+    shares = np.array([case.share for case in cases], dtype=float)
+    shares /= shares.max()  # Their sum could overflow.
     shares /= shares.sum()
     weights = np.concatenate([share * case.weights for share, case in zip(shares, cases, strict=True)])
     usage, budget, used = problem.usage, problem.usable_budget, problem.usage > 0

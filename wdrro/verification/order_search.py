@@ -6,10 +6,10 @@ segments fill first::
 
     minimize    excess <= 0         over feasible orders, whole if they must be
     subject to  order_j = result's order_j + sum_s z_js
-                term_cj(result's order_j) + sum_s slope_cjs z_js <= term_cj    for each case c and item j
-                sum_j term_cj <= lower bound - 2 accuracy + excess             for each c
+                term_cj(result's order_j) + sum_s slope_cjs z_js <= t_cj       for each case c and item j
+                sum_j t_cj <= lower bound - 2 accuracy + excess                for each c
 
-Where the cuts combine into one, all worst cases share their variables term_cj.
+Where the cuts combine into one, all worst cases share their variables t_cj.
 """
 
 import time
@@ -56,7 +56,7 @@ def order_below(
     usage, room = problem.usage * order_units, problem.usable_budget - problem.usage @ result.decision
     budget_unit = usage.max() or 1.0
 
-    # 2. The columns are the orders, z, the terms and the excess, each measured from the result's order.
+    # 2. The columns are the orders, z, t and the excess, each measured from the result's order.
     tops = terms.max(axis=0, keepdims=True) if combine else terms
     sums = sparse.block_diag([np.ones((1, len(each))) for each, _ in segments])
     slopes = sparse.block_diag([each * z_units[j] / unit for j, (_, each) in enumerate(segments)])

@@ -14,12 +14,12 @@ most the claim at the vertices of a box, h is at most the claim on the whole box
     while a box is left:
         choose the multipliers that minimize the largest H at its vertices     (program.py)
         if H <= claim at all vertices:                    drop the box         (bound.py)
-        if the program's dual solution beats the claim:   the claim is false   (counterexample.py)
+        if a distribution from its dual beats the claim:  the claim is false   (counterexample.py)
         otherwise:                                        halve its longest side
     the claim is proved
 
 The conic solver only proposes. Whatever it returns, the proof rests on ``parts.py``, ``bound.py`` and the
-loop below. The convex criteria are the case of a single box that is a point, and take one program.
+loop below. A criterion without one benchmark for all outcomes has no box to search, and takes one program.
 """
 
 import heapq
@@ -33,9 +33,9 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import VerificationError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Result
-from wdrro.model.scale import step_units, typical_samples
 from wdrro.model.sets import NormBall, Polyhedron, whole_space
 from wdrro.model.task import SCALE_FLOOR
+from wdrro.verification.feasibility import are_benchmarks, decision_units
 from wdrro.verification.upper.bound import dual_bound
 from wdrro.verification.upper.counterexample import attained_value
 from wdrro.verification.upper.parts import Moves, Part, split_loss
@@ -86,6 +86,8 @@ def prove_upper_bound(
         if (seconds := deadline - time.monotonic()) <= 0:
             raise _unproved(f"time ran out with {len(boxes)} box(es) of benchmarks left")
         box = heapq.heappop(boxes)[-1]
+        if problem.integer and not problem.decisions.contains(decision + box[:1])[0]:
+            continue  # Even its least orders break a cap or the budget.
 
         # 2. Drop the box if the dual bound proves the claim at its vertices.
         vertices = _vertices(box)
@@ -97,7 +99,7 @@ def prove_upper_bound(
         # 3. Try the benchmark and the distribution that stood in the proof's way.
         step = np.clip(step.round() if problem.integer else step, *box)
         value = attained_value(parts, ball, step, plans)
-        if value > claim + accuracy and problem.admits(ball, (decision + step)[None])[0]:
+        if value > claim + accuracy and are_benchmarks(problem, (decision + step)[None], units):
             against = f" against the benchmark {(decision + step).tolist()}" if has_benchmark else ""
             raise VerificationError(
                 f"the upper bound {upper:.9g} is false: a distribution attains {value:.9g}{against}"
@@ -115,11 +117,13 @@ def _first_box(
     problem: Problem, ball: WassersteinBall, decision: Array, scale: float
 ) -> tuple[Moves, Array, Array]:
     """Return the steps to feasible benchmarks, a box ``(2, d)`` around them, and the unit of each axis."""
-    region = problem.decisions
-    units = step_units(region, problem.decision_rates(typical_samples(ball)), _SCALES_PER_UNIT * scale)
+    region, units = problem.decisions, decision_units(problem, ball, _SCALES_PER_UNIT * scale)
     box = np.clip(np.array(region.outer_box()) - decision, -_FAR * units, _FAR * units)
-    box[:, np.isinf(units)] = 0.0  # Such a variable plays no part.
-    if not isinstance(region, NormBall):  # Rounding must not cut off a benchmark that just meets a budget.
+    if not isinstance(region, NormBall):
+        # Fix a variable that is in neither the loss nor a constraint with others.
+        is_coupled = region.M[np.count_nonzero(region.M, axis=1) > 1].any(axis=0)
+        box[:, ~is_coupled & (problem.decision_rates(np.ones((1, problem.n_outcomes))) == 0)] = 0.0
+        # Rounding must not cut off a benchmark that just meets a budget.
         region = Polyhedron(region.M, region.w + ROUNDING * np.abs(region.w))
     return Moves(region, decision[None]), np.ceil(box) if problem.integer else box, units
 

@@ -53,7 +53,9 @@ class Multipliers(NamedTuple):
     zeta: list[list[Array]]  # for each part and each of its moves, (V, S, constraints)
     lam: Array  # (V, balls)
     nu: Array  # (1, constraints)
-    shifts: Array  # (V,). The nested regret takes the best threshold, so any shift of it gives a bound.
+    # The nested regret takes the decision's best threshold, so any shift of it gives a bound. That bound is
+    # jointly convex in the benchmark and the shift, so each vertex may have its own.
+    shifts: Array  # (V,)
 
 
 def dual_bound(
@@ -75,7 +77,10 @@ def dual_bound(
             if moves.radius == np.inf:
                 continue
             # 3. The transport.
-            rates, own = moves.radius * row_norms(rest, ball.dual_norm), lam[:, j * ball.per_column, None]
+            rates, own = (
+                moves.radius * row_norms(rest, ball.dual_norm),
+                lam[:, j if ball.per_column else 0, None],
+            )
             if ball.p == 1:  # This raises the entry of lam, which can only help the parts before.
                 own[:] = np.maximum(own, rates.max(axis=1, keepdims=True))
             else:
@@ -87,12 +92,12 @@ def dual_bound(
 def _bound_by_region(moves: Moves, terms: Array, zeta: Array) -> tuple[Array, Array]:
     """Return limits and rests with ``slope . x <= limit + rest . x``. The slopes are the sums of ``terms``.
 
-    Along an axis on which the region ends nearby, that end takes the rest. For free moves it always does.
+    Along an axis on which the region's box ends nearby, or if moving costs no transport, ``rest . x`` is
+    bounded by its value at that end, which goes into the limit.
     """
     normals, limits = _valid_inequality(moves, zeta)
     rest = terms.sum(axis=2) - normals
-    sizes = np.abs(zeta) if isinstance(moves.region, NormBall) else np.abs(zeta) @ np.abs(moves.region.M)
-    rest[np.abs(rest) <= _CANCELLED * (np.abs(terms).sum(axis=2) + sizes)] = 0.0
+    rest[np.abs(rest) <= _CANCELLED * np.abs(terms).sum(axis=2)] = 0.0
     ends = np.select([rest < 0, rest > 0], moves.box)
     is_near = np.abs(ends) <= _NEAR * moves.radius
     return limits + np.sum(rest * ends, axis=2, where=is_near), rest * ~is_near

@@ -2,7 +2,7 @@
 
 Shapes in this package use N samples, K pieces and the V vertices of a box of benchmarks. A *subproblem* is a
 sample i with a piece k of the decision's loss, so there are S = N K. The benchmark's loss has M pieces: the
-same K, or the one piece 0 if the criterion is no regret.
+same K, or a single one that is identically zero if the criterion is no regret.
 """
 
 from dataclasses import dataclass

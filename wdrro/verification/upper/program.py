@@ -56,7 +56,7 @@ class BoxProgram:
         self._nu, normals = self._add_inequality(benchmarks, self._bounds, units.min(keepdims=True))
         program.add(self._bounds, steps @ normals.T, self._nu)
         self._parts = [
-            self._add_part(part, self._lam[:, [j * ball.per_column]]) for j, part in enumerate(parts)
+            self._add_part(part, self._lam[:, [j if ball.per_column else 0]]) for j, part in enumerate(parts)
         ]
 
     def solve(self, seconds: float) -> tuple[Multipliers, float, Array, list[Plan]]:
