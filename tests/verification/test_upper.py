@@ -17,6 +17,7 @@ SHOP_DEMAND = np.random.default_rng(0).gamma(4, 5, (4, 12))
 POINTS = [[0.1, -0.1], [0.6, 0.1], [-0.5, 0.4]]
 A, B = [[1.3, 0.9], [-0.7, -1.3], [-0.6, 0.1], [-2.3, -0.2]], [[1, 0.2], [-1, 0.3], [0.1, 1], [0, -1]]
 D = [[-0.2, -0.1], [-0.1, 0.1], [0.1, 0.2], [0.0, 0.3]]
+SLOTS = np.array([[0, 0], [0, 2], [1, 0], [3, 2]])  # two appointments: a longer slot never adds loss
 
 
 def shop(items, **options):
@@ -98,8 +99,10 @@ def test_norm_balls_as_sets(criterion, norm):
         ),
         Problem(A, B, np.zeros(4), decisions=Polyhedron([[1, 1], [-1, -1]], [0.3, -0.3])),
         Problem(A, np.multiply(B, [1, 0]), np.zeros(4)),
+        Problem(A, np.multiply(B, [1, 0]), np.zeros(4), decisions=Polyhedron([[1, -1], [0, 1]], [0, 0.1])),
+        Problem(SLOTS, -SLOTS, np.zeros(4), decisions=Polyhedron([[-1, 0], [0, -1], [1, 1]], [0, 0, 0.3])),
     ],
-    ids=["free", "free and bilinear", "half-planes", "a line", "an idle variable"],
+    ids=["free", "free and bilinear", "half-planes", "a line", "an idle variable", "a slack", "a triangle"],
 )
 def test_unbounded_sets(problem):
     ball = Ball(POINTS, 0.2, 1.5, 2)

@@ -91,7 +91,7 @@ def prove_upper_bound(
 
         # 2. Drop the box if the dual bound proves the claim at its vertices.
         vertices = _vertices(box)
-        program = BoxProgram(parts, ball, benchmarks, vertices, claim, scale)
+        program = BoxProgram(parts, ball, benchmarks, vertices, claim, scale, units)
         multipliers, excess, step, plans = program.solve(seconds)
         if (dual_bound(parts, ball, benchmarks, vertices, multipliers) <= claim).all():
             continue

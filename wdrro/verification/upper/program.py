@@ -32,7 +32,10 @@ _EXTREME = 1e30
 
 
 class BoxProgram:
-    """The program for the vertices ``decision + steps``. ``scale`` is the unit of loss at the decision."""
+    """The program for the vertices ``decision + steps``.
+
+    ``scale`` is the unit of loss at the decision, and ``step_units`` are steps that change it about as much.
+    """
 
     def __init__(
         self,
@@ -42,9 +45,13 @@ class BoxProgram:
         steps: Array,
         claim: float,
         scale: float,
+        step_units: Array,
     ) -> None:
         self._ball, self._steps, self._program = ball, steps, (program := ConicProgram())
         self._units = units = scale + np.sum([_loss_change(part, steps) for part in parts], axis=0)
+        if not isinstance(region := benchmarks.region, NormBall):  # Far outside, nu's term is the large one.
+            violations = (benchmarks.starts + steps) @ region.M.T - region.w
+            units += scale * np.nanmax(violations / (np.abs(region.M) @ step_units), axis=1, initial=0.0)
         self._lam_units = units[:, None] if parts[0].problem.is_bilinear else np.full((1, 1), units.min())
         self._lam = program.variables(len(self._lam_units), np.size(ball.radius), nonnegative=True)
         self._excess, self._shifts = program.variables(1), program.variables(len(steps))
