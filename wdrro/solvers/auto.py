@@ -12,11 +12,10 @@ from functools import cache, partial
 
 import numpy as np
 
-from wdrro.model.arrays import Array
 from wdrro.model.errors import InputError, NumericalError, UnboundedError
 from wdrro.model.task import Answer, Task
 from wdrro.solvers import exact
-from wdrro.solvers.core.options import auto_method
+from wdrro.solvers.core.options import Options, auto_method
 from wdrro.solvers.core.sample_bounds import sample_regret
 from wdrro.solvers.core.scaling import NoCertifiedBox, Scaling, solve_scaled
 from wdrro.solvers.portfolio.nested import nested_regret as one_asset_regret
@@ -41,11 +40,12 @@ def exact_nested_regret(task: Task, *, progress: bool | None = None) -> Answer:
 
 
 @auto_method
-def auto_regret(task: Task, starts: list[Array], limits_work: bool, progress: bool | None) -> Answer:
+def auto_regret(task: Task, options: Options) -> Answer:
     """Search, and where that may leave a gap, take the better bounds of the search and the relaxation.
 
     ``starts`` are further decisions whose worst cases a multistart collects.
     """
+    progress, starts, limits_work, _ = options
     search = partial(exact.solve, limits_work=limits_work, progress=progress)
     relaxation = cache(partial(_relaxation, task))  # The search may run in several units, and this once.
 
@@ -69,8 +69,9 @@ def auto_regret(task: Task, starts: list[Array], limits_work: bool, progress: bo
 
 
 @auto_method
-def auto_nested_regret(task: Task, starts: list[Array], limits_work: bool, progress: bool | None) -> Answer:
+def auto_nested_regret(task: Task, options: Options) -> Answer:
     """As ``auto_regret``, with the CVaR threshold chosen anew for each distribution, and no relaxation."""
+    progress, starts, limits_work, _ = options
     if _has_one_asset(task):
         return one_asset_regret(task)
 

@@ -1,6 +1,7 @@
 """The options of method ``"auto"``, which mean the same for every solver."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +11,18 @@ from wdrro.model.errors import InputError
 from wdrro.model.task import Answer, Task
 
 
-def auto_method(solver: Callable[[Task, list[Array], bool, bool | None], Answer]) -> Callable[..., Answer]:
-    """Give ``solver(task, starts, limits_work, progress)`` the options that a user passes, and check them.
+class Options(NamedTuple):
+    """How a search runs. The defaults are those of method ``"exact"``."""
 
-    ``candidates`` become the ``starts``, which need not be feasible. A search ends after a fixed amount of
-    work, unless there is a time limit and ``use_all_time`` is true.
-    """
+    progress: bool | None = None
+    starts: Sequence[Array] = ()  # the user's ``candidates``, which need not be feasible
+    limits_work: bool = False  # whether it ends after a fixed amount of work
+    # Where the bounds stay apart, return the decision with the least regret found, not the least upper bound.
+    by_regret_found: bool = False
+
+
+def auto_method(solver: Callable[[Task, Options], Answer]) -> Callable[..., Answer]:
+    """Give ``solver`` the options that a user passes, and check them."""
 
     def auto(
         task: Task,
@@ -23,10 +30,16 @@ def auto_method(solver: Callable[[Task, list[Array], bool, bool | None], Answer]
         candidates: Sequence[ArrayLike] = (),
         progress: bool | None = None,
         use_all_time: bool = True,
+        choose: str = "regret_found",
     ) -> Answer:
         if not isinstance(use_all_time, bool | np.bool_):
             raise InputError(f"use_all_time must be True or False, got {use_all_time!r}")
-        return solver(task, _starts(task, candidates), not use_all_time or task.deadline == np.inf, progress)
+        if not isinstance(choose, str) or choose not in ("regret_found", "upper_bound"):
+            raise InputError(f"choose must be 'regret_found' or 'upper_bound', got {choose!r}")
+        limits_work = not use_all_time or task.deadline == np.inf
+        return solver(
+            task, Options(progress, _starts(task, candidates), limits_work, choose == "regret_found")
+        )
 
     return auto
 

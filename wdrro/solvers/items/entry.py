@@ -10,7 +10,7 @@ import numpy as np
 from wdrro.model.arrays import Array
 from wdrro.model.task import Answer, Task
 from wdrro.solvers.core.limit import Limit, Step
-from wdrro.solvers.core.options import auto_method
+from wdrro.solvers.core.options import Options, auto_method
 from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.items import best_case, minimax
 from wdrro.solvers.items.arrays import ItemArrays
@@ -28,18 +28,18 @@ def solvers(criterion: str) -> tuple[Callable[..., Answer], Callable[..., Answer
     """Return the methods ``"exact"`` and ``"auto"`` of a criterion. Only the second may limit its work."""
 
     def exact(task: Task, *, progress: bool | None = None) -> Answer:
-        return replace(_run(criterion, task, [], False, progress), method="exact")
+        return replace(_run(criterion, task, Options(progress)), method="exact")
 
     return exact, auto_method(partial(_run, criterion))
 
 
-def _run(criterion: str, task: Task, starts: list[Array], limits_work: bool, progress: bool | None) -> Answer:
+def _run(criterion: str, task: Task, options: Options) -> Answer:
     name = "expected loss" if criterion == "expected" else criterion.replace("_", " ")
     limit, items = Limit(task), ItemArrays(task, criterion)
     limit.charge(Step.ARRAYS, task.ball.samples.size)
-    starts = [feasible(items, np.clip(start, *items.box)) for start in starts]
-    with Progress(name, progress) as line:
-        rule = StoppingRule(items, limit, line, limits_work)
+    starts = [feasible(items, np.clip(start, *items.box)) for start in options.starts]
+    with Progress(name, options.progress) as line:
+        rule = StoppingRule(items, limit, line, options.limits_work)
         answer = _solve(items, rule, criterion, task.decision, starts)
         line.report(answer.lower_bound, answer.upper_bound)
     rule.log_stop(answer)
