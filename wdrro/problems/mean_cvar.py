@@ -5,15 +5,27 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wdrro.model.arrays import Array, as_number, as_vector
+from wdrro.model.arrays import Array, as_number, as_vector, row_norms
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
-from wdrro.model.sets import Polyhedron
+from wdrro.model.sets import Polyhedron, whole_space
+
+# Floors or caps that miss a sum of 1 by this much, as ten times 0.1 does, still meet the budget.
+_SUM_ROUNDING = 1e-13
+# A share of wealth that is far above rounding, and too small to slow a search. Derived floors are lowered
+# by it, so that they cut nothing off. It is also the least side of the simplex of weights: on a smaller one,
+# rounding would hide which vertices meet the budget, or merge them.
+_MARGIN = 1e-3
+# HiGHS's defaults would pass limits that contradict each other by 1e-7, which the solvers then refuse.
+_LP_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
 class MeanCVaR(Problem):
-    """The problem that ``mean_cvar`` builds. The decision is the weights, then the CVaR threshold."""
+    """The problem that ``mean_cvar`` builds. The decision is the weights, then the CVaR threshold.
+
+    ``min_weight`` and ``max_weight`` are finite: where the other constraints imply a bound, they hold it.
+    """
 
     def __init__(
         self,
@@ -21,9 +33,20 @@ class MeanCVaR(Problem):
         alpha: float,
         risk_aversion: float,
         riskless_return: float | None,
-        max_weight: Array | float = 1.0,
+        max_weight: Array | float = np.inf,
+        min_weight: Array | float = 0.0,
+        limits: Polyhedron | None = None,
     ) -> None:
-        self.max_weight = np.minimum(max_weight, np.ones(n_assets))
+        self.limits = limits or whole_space(n_assets)
+        signs = np.array([1.0, -1.0] if riskless_return is None else [1.0])
+        budget = Polyhedron(np.outer(signs, np.ones(n_assets)), signs)
+        floors, caps = np.full(n_assets, min_weight), np.full(n_assets, max_weight)
+        if floors.min() < 0 or len(self.limits.w):
+            floors = _least_weights(_intersection(budget, self.limits), floors, caps)
+        # A weight is largest when all others are at their floors. Stating these caps lets outer_box see that
+        # the weights are bounded.
+        self.min_weight, self.max_weight = floors, np.minimum(caps, floors + max(1 - floors.sum(), 0.0))
+        weights = _intersection(Polyhedron.box(self.min_weight, self.max_weight), budget, self.limits)
         self.n_assets, self.alpha, self.risk_aversion = n_assets, alpha, risk_aversion
         self.riskless_return, self.threshold_axis = riskless_return, n_assets
         self.cash_return = riskless_return or 0.0
@@ -36,7 +59,7 @@ class MeanCVaR(Problem):
             B=np.column_stack([self.cash_return * per_asset, threshold_slopes]),
             c=-self.cash_return * exposure,
             D=-per_asset,
-            decisions=_long_only(self.max_weight, fully_invested=riskless_return is None),
+            decisions=Polyhedron(np.pad(weights.M, ((0, 0), (0, 1))), weights.w),
             support=Polyhedron.box(np.full(n_assets, -1.0), np.inf),
         )
 
@@ -77,16 +100,16 @@ class MeanCVaR(Problem):
         return lower, upper
 
     def benchmark_hulls(self, ball: WassersteinBall) -> list[Array]:
-        """Return a simplex of weights times the threshold's range, and cash apart if no cap binds.
+        """Return a simplex of weights times the threshold's range, and cash apart if nothing else binds.
 
-        Measured from cash, the loss is proportional to the amount invested, so without caps either all
-        cash or a fully invested portfolio is best. That takes one dimension off a search.
+        Measured from cash, the loss is proportional to the amount invested. So if every long portfolio is
+        allowed, either all cash or a fully invested one is best. That takes one dimension off a search.
         """
-        portfolios, hulls = np.eye(self.n_assets), []
-        if self.riskless_return is not None and self.max_weight.min() < 1:
-            portfolios = np.vstack([portfolios, np.zeros(self.n_assets)])
-        elif self.riskless_return is not None:
-            hulls.append(np.append(np.zeros(self.n_assets), -self.riskless_return)[None])
+        portfolios, hulls = self._simplex(), []
+        is_restricted = self.min_weight.any() or self.max_weight.min() < 1 or len(self.limits.w)
+        if self.riskless_return is not None and not is_restricted:
+            hulls.append(np.append(portfolios[-1], -self.riskless_return)[None])
+            portfolios = portfolios[:-1]
         ends = sorted(set(self.threshold_range(ball)))
         return [np.array([np.append(weights, end) for weights in portfolios for end in ends]), *hulls]
 
@@ -94,15 +117,28 @@ class MeanCVaR(Problem):
         """Return an interval that holds the value at risk of every portfolio everywhere in the ball.
 
         Restricting a threshold to it therefore changes no benchmark's optimal loss. Taking the value at
-        risk past the samples' range means moving a mass of alpha (down) or 1 - alpha (up) that far, and
-        long-only weights have a dual norm of at most 1.
+        risk past the samples' range means moving a mass of alpha (down) or 1 - alpha (up) that far, and the
+        loss changes by at most the weights' dual norm per unit moved. The resulting upper end is convex in
+        the weights and the lower end concave, so both are extreme at vertices of the simplex.
         """
-        losses = -ball.samples[ball.weights > 0]
-        lowest = losses.min() - ball.radius / self.alpha ** (1 / ball.p)
-        highest = min(losses.max() + ball.radius / (1 - self.alpha) ** (1 / ball.p), 1.0)
-        if self.riskless_return is not None:
-            lowest, highest = min(lowest, -self.cash_return), max(highest, -self.cash_return)
-        return float(lowest), float(highest)
+        portfolios = self._simplex()
+        returns = ball.samples[ball.weights > 0] @ portfolios.T
+        losses = -returns - self.cash_return * (1 - portfolios.sum(axis=1))
+        reach = ball.radius * row_norms(portfolios, ball.dual_norm)
+        lowest = np.min(losses - reach / self.alpha ** (1 / ball.p))
+        highest = np.max(losses + reach / (1 - self.alpha) ** (1 / ball.p))
+        # Long positions lose at most all the wealth, but a short one has no such limit.
+        return float(lowest), float(min(highest, 1.0) if self.min_weight.min() >= 0 else highest)
+
+    def _simplex(self) -> Array:
+        """Return the vertices of a simplex that holds all feasible weights.
+
+        Each puts the wealth that the floors leave into one asset, or lastly into cash if that is allowed.
+        """
+        spare = 1 - self.min_weight.sum()
+        side = max(spare, _MARGIN)
+        corner = self.min_weight - (side - spare) / self.n_assets
+        return corner + side * np.eye(self.n_assets + (self.riskless_return is not None), self.n_assets)
 
 
 def mean_cvar(
@@ -112,13 +148,18 @@ def mean_cvar(
     risk_aversion: float,
     riskless_return: float | None = 0.0,
     max_weight: ArrayLike | None = None,
+    min_weight: ArrayLike | None = 0,
+    limits: Polyhedron | None = None,
 ) -> MeanCVaR:
-    """Return the long-only portfolio problem ``E[L] + risk_aversion * CVaR_alpha(L)``.
+    """Return the portfolio problem ``E[L] + risk_aversion * CVaR_alpha(L)``.
 
     ``L`` is the negative portfolio return. Samples are simple returns, at least -1, in ``n_assets``
     columns. The decision is the weights followed by the threshold tau in (Section 6.3)::
 
         loss = L + risk_aversion * (tau + max(L - tau, 0) / (1 - alpha))
+
+    The weights sum to at most 1, and the rest is cash; without cash they sum to exactly 1. Cash is never
+    borrowed, but short sales pay for long positions. All constraints bind the benchmark of a regret too.
 
     Parameters
     ----------
@@ -131,7 +172,13 @@ def mean_cvar(
     riskless_return : float or None
         What wealth earns that is not invested. ``None`` means fully invested.
     max_weight : float or array_like, optional
-        The largest share of wealth in a risky asset: one cap, or one per asset. It binds the benchmark too.
+        The largest share of wealth in a risky asset: one cap, or one per asset. There is none by default, so
+        with shorts a weight may exceed 1.
+    min_weight : float or array_like
+        The least share: one floor, or one per asset. A negative floor allows a short position. ``-inf`` or
+        ``None`` is no floor, and the other constraints must then bound that weight.
+    limits : Polyhedron, optional
+        Further constraints ``M @ weights <= w`` on the ``n_assets`` weights, such as a cap on a sector.
 
     Returns
     -------
@@ -141,7 +188,7 @@ def mean_cvar(
     Raises
     ------
     InputError
-        If an argument is out of range, or the caps of a fully invested portfolio sum to less than 1.
+        If an argument is out of range, no portfolio meets the constraints, or they leave a weight unbounded.
 
     Examples
     --------
@@ -150,6 +197,9 @@ def mean_cvar(
     >>> ball = wdrro.WassersteinBall([[0.05, 0.01], [0.03, 0.02]], radius=0)
     >>> wdrro.solve(problem, ball, criterion="expected").decision[:-1].round(3).tolist()
     [0.6, 0.4]
+    >>> problem = wdrro.mean_cvar(2, alpha=0.5, risk_aversion=1, min_weight=-0.5)
+    >>> wdrro.solve(problem, ball, criterion="expected").decision[:-1].round(3).tolist()
+    [1.5, -0.5]
     """
     if isinstance(n_assets, bool) or not isinstance(n_assets, Integral) or n_assets < 1:
         raise InputError(f"n_assets must be a positive whole number, got {n_assets!r}")
@@ -159,28 +209,56 @@ def mean_cvar(
     if riskless_return is not None:
         riskless_return = as_number(riskless_return, "riskless_return", minimum=-1)
     risk_aversion = as_number(risk_aversion, "risk_aversion", minimum=0)
-    caps = _caps(max_weight, int(n_assets), fully_invested=riskless_return is None)
-    return MeanCVaR(int(n_assets), alpha, risk_aversion, riskless_return, caps)
+    floors = _per_asset(-np.inf if min_weight is None else min_weight, "min_weight", int(n_assets))
+    caps = _per_asset(np.inf if max_weight is None else max_weight, "max_weight", int(n_assets))
+    _check_bounds(floors, caps, fully_invested=riskless_return is None)
+    if limits is not None and not (isinstance(limits, Polyhedron) and limits.dimension == n_assets):
+        given = f"dimension {limits.dimension}" if isinstance(limits, Polyhedron) else type(limits).__name__
+        raise InputError(f"limits must be a Polyhedron on the {n_assets} weight(s), got {given}")
+    return MeanCVaR(int(n_assets), alpha, risk_aversion, riskless_return, caps, floors, limits)
 
 
-def _caps(max_weight: ArrayLike | None, n_assets: int, *, fully_invested: bool) -> Array:
-    caps = as_vector(1.0 if max_weight is None else max_weight, "max_weight", allow_infinite=True)
-    if len(caps) not in (1, n_assets):
-        raise InputError(f"max_weight must be one number or one per asset ({n_assets}), got {len(caps)}")
-    if caps.min() < 0:
-        raise InputError(f"max_weight must not be negative, got {caps.min():g}")
-    caps = np.broadcast_to(caps, n_assets)
-    if fully_invested and caps.sum() < 1 - 1e-13:
+def _per_asset(bound: ArrayLike, name: str, n_assets: int) -> Array:
+    values = as_vector(bound, name, allow_infinite=True)
+    if len(values) not in (1, n_assets):
+        raise InputError(f"{name} must be one number or one per asset ({n_assets}), got {len(values)}")
+    return np.broadcast_to(values, n_assets)
+
+
+def _check_bounds(floors: Array, caps: Array, *, fully_invested: bool) -> None:
+    if (is_empty := (floors > caps) | (floors == np.inf) | (caps == -np.inf)).any():
+        j = is_empty.argmax()
+        raise InputError(f"min_weight {floors[j]:g} and max_weight {caps[j]:g} leave asset {j} no weight")
+    if floors.sum() > 1 + _SUM_ROUNDING:
+        raise InputError(f"min_weight sums to {floors.sum():.12g}, but the weights may sum to at most 1")
+    if fully_invested and caps.sum() < 1 - _SUM_ROUNDING:
         raise InputError(
-            f"max_weight lets the {n_assets} asset(s) hold only {caps.sum():.12g} of the wealth, but the "
+            f"max_weight lets the {len(caps)} asset(s) hold only {caps.sum():.12g} of the wealth, but the "
             "portfolio must be fully invested; raise the cap or allow cash"
         )
-    return caps
 
 
-def _long_only(caps: Array, *, fully_invested: bool) -> Polyhedron:
-    # The budget implies caps of 1; stating them lets outer_box see that the weights are bounded.
-    box = Polyhedron.box([0.0] * len(caps) + [-np.inf], np.append(caps, np.inf))
-    budget = np.append(np.ones(len(caps)), 0.0)
-    signs = np.array([1.0, -1.0] if fully_invested else [1.0])
-    return Polyhedron(np.vstack([box.M, np.outer(signs, budget)]), np.append(box.w, signs))
+def _intersection(*sets: Polyhedron) -> Polyhedron:
+    return Polyhedron(np.vstack([each.M for each in sets]), np.concatenate([each.w for each in sets]))
+
+
+def _least_weights(region: Polyhedron, floors: Array, caps: Array) -> Array:
+    """Raise each floor to just below the least feasible weight, which a linear program finds.
+
+    A floor that the other constraints never let a weight reach would only widen every search.
+    """
+    from scipy.optimize import linprog  # slow to import
+
+    sizes = np.abs(region.M).max(axis=1)  # HiGHS ignores tiny entries, so each row gets a largest one of 1.
+    sizes[sizes == 0] = 1.0
+    rows, bounds, least = region.M / sizes[:, None], np.column_stack([floors, caps]), []
+    for j, cost in enumerate(np.eye(len(floors))):
+        program = linprog(cost, rows, region.w / sizes, bounds=bounds, options=_LP_OPTIONS)
+        if program.status != 0:
+            cause = {
+                2: "no portfolio meets limits, min_weight and max_weight with its budget; relax them",
+                3: f"nothing limits the short position in asset {j}; give it a finite min_weight",
+            }
+            raise InputError(cause.get(program.status, f"the limits cannot be checked: {program.message}"))
+        least.append(program.fun - _MARGIN)
+    return np.maximum(least, floors)

@@ -1,10 +1,10 @@
-"""The nested-CVaR regret for one risky asset (Section 6.3.1).
+"""The nested-CVaR regret for one risky asset that is not sold short (Section 6.3.1).
 
 With the threshold chosen anew for each distribution P, a weight theta loses ``theta * c(P)`` more than
 cash, where ``c(P) = E[r - X] + risk_aversion * CVaR(r - X)``, X is the asset's return and r that of cash. The
-best benchmark is thus all cash or the cap, and the regret is::
+best benchmark is thus the floor or the cap, and the regret is::
 
-    max(theta * sup c, (theta - max_weight) * inf c)
+    max((theta - min_weight) * sup c, (theta - max_weight) * inf c)
 
 Both extremes of c over the ball come from water-filling: samples move until the gain from a further step, at
 the exposure of the body or the tail, equals its marginal transport cost. That is the optimality condition of
@@ -20,6 +20,7 @@ from scipy.optimize import bisect
 
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
+from wdrro.model.errors import InputError
 from wdrro.model.result import Distribution
 from wdrro.model.task import Answer, Task
 from wdrro.problems.mean_cvar import MeanCVaR
@@ -38,12 +39,14 @@ def nested_regret(task: Task) -> Answer:
     A given decision's threshold plays no part. A returned one is the best for the samples.
     """
     problem, ball = cast(MeanCVaR, task.problem), task.ball
-    has_cash, cap = problem.riskless_return is not None, float(problem.max_weight[0])
+    floor, cap = (float(ends[0]) for ends in problem.decisions.outer_box())  # Without cash, both are 1.
+    if floor < 0:
+        raise InputError("the nested regret of a single asset allows no short; use criterion='regret'")
     sample = _moved(ball, 0.0)
 
-    # 1. Find the distributions of the largest and the least c. Without cash there is one portfolio only.
+    # 1. Find the distributions of the largest and the least c.
     cases = [sample]
-    if ball.radius > 0 and has_cash:
+    if ball.radius > 0 and problem.riskless_return is not None:
         cases = [_worst_returns(problem, ball), _best_returns(problem, ball)]
     excess_losses = [_excess_loss(problem, case) for case in cases]
     highest, lowest = max(excess_losses[0], 0.0), min(excess_losses[-1], 0.0)
@@ -51,18 +54,16 @@ def nested_regret(task: Task) -> Answer:
     # 2. The best weight makes the regrets of holding too much and too little equal.
     if task.decision is not None:
         weight = float(task.decision[0])
-    elif not has_cash:
-        weight = 1.0
     else:
-        weight = cap * lowest / (lowest - highest) if lowest < 0 else 0.0
-    value = max(0.0, weight * highest, (weight - cap) * lowest) if has_cash else 0.0
+        weight = floor + (cap - floor) * lowest / (lowest - highest) if lowest < 0 else floor
+    value = max(0.0, (weight - floor) * highest, (weight - cap) * lowest)
     with Progress("nested regret") as progress:
         progress.report(value, value)
     log.info("stopped because one asset has a closed form, which needs no search")
 
-    # 3. Each distribution's benchmark holds the cap if the asset beats cash there, and otherwise nothing.
+    # 3. Each distribution's benchmark holds the cap if the asset beats cash there, and otherwise the floor.
     worst_cases = tuple(
-        replace(case, benchmark=_decision(problem, cap if excess < 0 or not has_cash else 0.0, case))
+        replace(case, benchmark=_decision(problem, cap if excess < 0 else floor, case))
         for case, excess in zip(cases, excess_losses, strict=True)
     )
     return Answer(_decision(problem, weight, sample), value, value, value, worst_cases, method="exact")
