@@ -1,14 +1,16 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 import wdrro
 
 pytest.importorskip("skfolio")
 
+from skfolio import RiskMeasure
 from skfolio.model_selection import WalkForward, cross_val_predict
-from skfolio.optimization import DistributionallyRobustCVaR, EqualWeighted
+from skfolio.optimization import DistributionallyRobustCVaR, EqualWeighted, MeanRisk, ObjectiveFunction
 from skfolio.portfolio import FailedPortfolio
 
 from wdrro.estimators import RegretMeanCVaR
@@ -85,3 +87,62 @@ def test_a_fit_that_raises_leaves_no_weights():
         model.fit(RETURNS.shift())
     with pytest.raises(NotFittedError):
         model.predict(RETURNS)
+
+
+STOCKS = pd.DataFrame(np.random.default_rng(1).normal([0.03, 0.02, -0.02], 0.03, (24, 3)), columns=[*"abc"])
+SECTORS = {"a": ["tech"], "b": ["tech"], "c": ["oil"]}
+
+
+@pytest.mark.parametrize(
+    ("floors", "caps", "options"),
+    [
+        ({"c": -0.5}, {"a": 1.2, "b": 2}, {}),
+        (-0.2, 2, {"groups": SECTORS, "linear_constraints": ["tech <= 0.4", "b >= 0.1"]}),
+        (0, 1, {"groups": [["tech", "tech", "oil"]], "linear_constraints": ["tech == 3 * oil"]}),
+        ([0.1, 0.2, 0.1], 1, {"linear_constraints": ["a == 0.3"]}),
+        (0, {"a": 0.6}, {"linear_constraints": []}),
+    ],
+)
+def test_constraints_mean_what_they_do_in_skfolio(floors, caps, options):
+    ours = RegretMeanCVaR(criterion="expected", min_weight=floors, max_weight=caps, **options)
+    theirs = MeanRisk(
+        objective_function=ObjectiveFunction.MAXIMIZE_UTILITY,
+        risk_measure=RiskMeasure.CVAR,
+        cvar_beta=0.8,
+        risk_aversion=0.1,
+        min_weights=floors,
+        max_weights=caps,
+        **options,
+    )
+    assert clone(ours).fit(STOCKS).weights_ == pytest.approx(theirs.fit(STOCKS).weights_, abs=1e-5)
+
+
+def test_an_asset_that_a_dict_leaves_out_has_no_cap():
+    model = RegretMeanCVaR(criterion="expected", min_weight={"c": -0.5}, max_weight={"b": 0})
+    assert model.fit(STOCKS).weights_ == pytest.approx([1.5, 0, -0.5])
+
+
+def test_asset_names_work_beside_an_array_of_groups():
+    model = RegretMeanCVaR(
+        radius=0.002, groups=[["x", "x", "y"]], linear_constraints=["x <= 0.4", "b == 0.1"]
+    )
+    assert model.fit(STOCKS).weights_ == pytest.approx([0.3, 0.1, 0.6], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "returns", "cause"),
+    [
+        ({"max_weight": {"z": 0.5}}, STOCKS, "max_weight names {'z'}"),
+        ({"min_weight": {"z": 0.1}}, STOCKS, "min_weight names {'z'}"),
+        ({"groups": {"z": ["tech"]}, "linear_constraints": ["a <= 1"]}, STOCKS, "groups names {'z'}"),
+        ({"groups": SECTORS, "linear_constraints": ["teck <= 0.4"]}, STOCKS, "teck"),
+        ({"groups": [["x", "y"]], "linear_constraints": ["x <= 0.4"]}, STOCKS, "groups"),
+        ({"linear_constraints": ["a 0.4"]}, STOCKS, "linear_constraints"),
+        ({"linear_constraints": ["a >= 0.7", "b >= 0.7"]}, STOCKS, "no portfolio meets"),
+        ({"max_weight": {"a": 0.5}}, STOCKS.to_numpy(), "DataFrame"),
+        ({"linear_constraints": ["a <= 0.4"]}, STOCKS.to_numpy(), "DataFrame"),
+    ],
+)
+def test_a_constraint_that_cannot_apply_is_refused(options, returns, cause):
+    with pytest.raises(wdrro.InputError, match=cause):
+        RegretMeanCVaR(criterion="expected", **options).fit(returns)
