@@ -7,6 +7,7 @@ import pytest
 import wdrro
 from wdrro.cli import portfolio
 from wdrro.cli.portfolio.output import print_portfolios
+from wdrro.cli.portfolio.plot import _figure
 from wdrro.cli.portfolio.study import Portfolio
 
 RETURNS = pd.DataFrame(
@@ -126,6 +127,42 @@ def test_the_cap_binds_every_asset_but_cash(command, path):
     assert list(frame.weight[:3]) == pytest.approx([0.3, 0.3, 0.4])
 
 
+@pytest.fixture
+def falling(tmp_path):
+    """The second asset loses 2% a period, so a short position in it pays."""
+    (RETURNS - [0, 0.03]).to_csv(tmp_path / "falling.csv", index=False)
+    return tmp_path / "falling.csv"
+
+
+@pytest.mark.parametrize(
+    ("flags", "weights"),
+    [
+        ("--min-weight -0.5", [1.5, -0.5, 0]),
+        ("--min-weight -5e-1 --max-weight 1.2", [1.2, -0.5, 0.3]),
+        ("--min-weight -inf --max-weight 1.25 --fully-invested", [1.25, -0.25, 0]),
+        ("--min-weight -.5 --max-weight 0.5", [0.5, -0.5, 1]),
+        ("--min-weight 0.2", [0.8, 0.2, 0]),
+    ],
+)
+def test_shorts_and_floors_are_printed_as_they_are(command, falling, flags, weights):
+    outcome = command("portfolio", falling, f"--radius 0 {flags} --format csv")
+    assert list(outcome.frame.weight) == pytest.approx(weights * 3, abs=1e-6)
+    assert "beats cash" not in outcome.err
+    assert f" {weights[1]:.1%}" in command("portfolio", falling, f"--radius 0 {flags}").out
+
+
+def test_shorts_are_drawn_below_zero():
+    held = Portfolio(0.0, np.array([1.3, -0.2, -0.4, 0.3]), 0.0, 0.0, 0.0, 0.0, "optimal")
+    policies = ("ERM", "DRO", "DRRO")
+    figure = _figure(
+        [*"ABC", "cash"], {0.0: dict.fromkeys(policies, held)}, dict.fromkeys(policies, 0.0), False
+    )
+    spans = [(bar.get_y(), bar.get_height()) for bar in figure.axes[0].patches if bar.get_height()]
+    assert np.array(spans) == pytest.approx(np.array([(0, -0.2), (-0.2, -0.4), (0, 1.3), (1.3, 0.3)]))
+    assert figure.axes[0].get_ylim() == pytest.approx((-0.6, 1.6))
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == [*"ABC", "cash"]
+
+
 @pytest.mark.parametrize(("flags", "expected"), [("", False), ("--time-limit 60", True)])
 def test_only_a_limit_that_was_given_is_used_up(command, path, monkeypatch, flags, expected):
     calls = {}
@@ -183,6 +220,10 @@ def test_all_in_cash_is_explained(command, path):
         ("--fully-invested --riskless-return 0.01", "not allowed with"),
         ("--max-weight 25", "0.25 means 25%"),
         ("--max-weight 0.4 --fully-invested", "2 asset(s) hold at most 80%"),
+        ("--max-weight 0", "must be above 0"),
+        ("--min-weight 0.6", "sums to 1.2"),
+        ("--min-weight 0.4 --max-weight 0.3", "leave asset 0 no weight"),
+        ("--min-weight -inf", "nothing limits the short position"),
         ("--time-limit -1", "--time-limit: must not be negative"),
     ],
 )

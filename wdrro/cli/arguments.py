@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -22,12 +23,13 @@ examples:
   wdrro newsvendor sales.xlsx --cost 4 --price 10 --radius auto --by weekday --plot orders.png
   wdrro newsvendor sales.csv --items prices.csv --budget 450 --integer --radius 2 --format csv"""
 _PORTFOLIO = """\
-Long-only mean-CVaR weights from a history of returns or prices, with one row per period and one column
+Mean-CVaR weights from a history of returns or prices, with one row per period and one column
 per asset. ERM does best on the history, DRO has the best worst case, and DRRO seeks the least regret."""
 _PORTFOLIO_EXAMPLES = """\
 examples:
   wdrro portfolio returns.csv --radius 0.01
   wdrro portfolio returns.csv --radius 0.01 --max-weight 0.25 --nested
+  wdrro portfolio returns.csv --radius 0.01 --min-weight -0.2 --max-weight 0.6
   wdrro portfolio prices.xlsx --prices --fully-invested --radius auto --time-limit 300"""
 
 
@@ -36,11 +38,17 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that works today would break when a flag is added.
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
         self.register("action", None, KeepLast)
+        # argparse would take -1e-2 and -inf for flags, and has no public setting for that.
+        self._negative_number_matcher = re.compile(r"-\.?\d|-inf")
 
     def parse_args(self, *given: Any, **named: Any) -> Any:
         arguments = super().parse_args(*given, **named)
         if arguments.command == "newsvendor" and (mistake := _mistake_in_prices(arguments)):
             raise InputError(f"{mistake} (see wdrro newsvendor --help)")
+        # Without shorts no weight exceeds 1, so a larger cap was meant in percent.
+        cap = getattr(arguments, "max_weight", None)
+        if cap is not None and (cap <= 0 or (cap > 1 and arguments.min_weight >= 0)):
+            self.error("--max-weight must be above 0, and at most 1 without shorts (0.25 means 25%)")
         return arguments
 
     def error(self, message: str) -> NoReturn:
@@ -146,7 +154,9 @@ def _add_portfolio(parser: argparse.ArgumentParser) -> None:
     add = model.add_argument
     add("--alpha", type=_number(), default=0.8, metavar="A", help="CVaR level (default 0.8: the worst 20%%)")
     add("--risk-aversion", type=_number(minimum=0), default=0.1, metavar="W", help="(default 0.1)")
-    add("--max-weight", type=_share, metavar="M", help="the largest share of one asset, such as 0.25")
+    add("--max-weight", type=_number(), metavar="M", help="the largest share of one asset, such as 0.25")
+    floor = _number(allow_infinite=True)
+    add("--min-weight", type=floor, default=0.0, metavar="W", help="the least; below 0 is short (default 0)")
     add(
         "--nested",
         action="store_true",
@@ -215,12 +225,6 @@ def _number(minimum: float = -math.inf, *, allow_infinite: bool = False) -> Call
 def _radius(text: str) -> float | None:
     """Return the radius, or None for ``auto``."""
     return None if text.casefold() == "auto" else _number(minimum=0)(text)
-
-
-def _share(text: str) -> float:
-    if not 0 < (share := _number()(text)) <= 1:
-        raise argparse.ArgumentTypeError(f"must be above 0 and at most 1 (0.25 means 25%), got {text}")
-    return share
 
 
 def _name(text: str) -> str:

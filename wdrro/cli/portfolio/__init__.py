@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> None:
         )
     elif arguments.time_limit is None and any(each.status == "bounded" for each in portfolios.values()):
         notice("some bounds on the regret are still apart; give a --time-limit to search on for that long")
-    if portfolios["ERM"].weights[:-1].sum() < 0.001 * cap:
+    if abs(portfolios["ERM"].weights[:-1]).sum() < 0.001 * min(cap, 1):
         notice("on this history no portfolio beats cash; try a lower --risk-aversion, or --fully-invested")
     if arguments.format == "csv":
         print_holdings(assets, portfolios)

@@ -37,24 +37,27 @@ def _figure(
     held = {policy: [points[radius][policy] for radius in radii] for policy in CRITERIA}
     stacks = {policy: np.array([each.weights for each in held[policy]]) for policy in CRITERIA}
     figure, axes = style.panels(2, 2, width=4.0)
-    peaks = np.max([weights[:, :-1].max(axis=0) for weights in stacks.values()], axis=0)
+    peaks = np.max([np.abs(weights[:, :-1]).max(axis=0) for weights in stacks.values()], axis=0)
     shown = np.sort([asset for asset in np.argsort(-peaks)[:_MOST_ASSETS] if peaks[asset] >= 0.001]).astype(
         int
     )
     labels = [assets[asset] for asset in shown] + ["other assets", assets[-1]]
     looks = [(_COLOURS[at % len(_COLOURS)], _HATCHES[at // len(_COLOURS)]) for at in range(len(shown))]
     looks += [(style.GREY, ""), ("#DDDDDD", "")]
-    for panel, (policy, weights) in zip(axes, stacks.items(), strict=False):
-        others = np.delete(weights[:, :-1], shown, axis=1).sum(axis=1)
-        layers = np.column_stack([weights[:, shown], others, weights[:, -1]]).T
-        bottoms = np.cumsum(layers, axis=0) - layers
-        ticks = [f"{radius:.3g}" for radius in radii]
-        bars = [
-            panel.bar(range(len(ticks)), layer, bottom=bottom, color=colour, hatch=hatch, edgecolor="white")
-            for layer, bottom, (colour, hatch) in zip(layers, bottoms, looks, strict=True)
-        ]
-        panel.set_xticks(range(len(ticks)), ticks, rotation=30)
-        panel.set(title=policy, xlabel=style.RADIUS_LABEL, ylabel="Weight", ylim=(0, 1))
+    # Short positions are stacked down from zero, and long ones up, so that neither hides the other.
+    sides = np.array([(np.minimum(weights, 0), np.maximum(weights, 0)) for weights in stacks.values()])
+    totals = sides.sum(axis=-1)
+    for panel, policy, short_and_long in zip(axes, stacks, sides, strict=False):
+        for weights in short_and_long:
+            others = np.delete(weights[:, :-1], shown, axis=1).sum(axis=1)
+            layers = np.column_stack([weights[:, shown], others, weights[:, -1]]).T
+            bottoms = np.cumsum(layers, axis=0) - layers
+            bars = [
+                panel.bar(range(len(radii)), layer, bottom=base, color=colour, hatch=hatch, edgecolor="white")
+                for layer, base, (colour, hatch) in zip(layers, bottoms, looks, strict=True)
+            ]
+        panel.set_xticks(range(len(radii)), [f"{radius:.3g}" for radius in radii], rotation=30)
+        panel.set(title=policy, xlabel=style.RADIUS_LABEL, ylabel="Weight", ylim=(totals.min(), totals.max()))
         panel.yaxis.set_major_formatter(PercentFormatter(1))
     if np.count_nonzero(peaks >= 0.001) == len(shown):
         del bars[-2], labels[-2]

@@ -45,6 +45,7 @@ class Study:
             risk_aversion=arguments.risk_aversion,
             riskless_return=None if arguments.fully_invested else arguments.riskless_return,
             max_weight=arguments.max_weight,
+            min_weight=arguments.min_weight,
         )
         self._regret = "nested_regret" if arguments.nested else "regret"
         self._loose = {"tol": max(arguments.tol, _LOOSE_TOL), "use_all_time": False}
@@ -125,9 +126,9 @@ class Study:
         threshold = self.problem.with_best_threshold(risky, self.returns, ball.weights)[-1]
         cvar = threshold + np.maximum(losses - threshold, 0).mean() / (1 - self.problem.alpha)
         weights = np.append(risky, 1 - risky.sum())
-        weights[weights < 1e-7] = 0.0  # the solver's rounding
+        weights[np.abs(weights) < 1e-7] = 0.0  # the solver's rounding
         weights /= weights.sum()
-        weights[:-1] = np.minimum(weights[:-1], self.arguments.max_weight or 1.0)
+        weights[:-1] = np.clip(weights[:-1], self.arguments.min_weight, self.arguments.max_weight)
         bounds = regret.lower_bound, regret.upper_bound
         return Portfolio(ball.radius, weights, -float(losses.mean()), float(cvar), *bounds, regret.status)
 
