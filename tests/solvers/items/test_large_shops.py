@@ -9,7 +9,10 @@ import pytest
 
 import wdrro
 from wdrro.model import clock
+from wdrro.model.task import Task
+from wdrro.solvers.core.limit import Limit
 from wdrro.solvers.items import constants, lagrangian, shared_ball, sweep
+from wdrro.solvers.items.arrays import ItemArrays
 
 COSTS, PRICES = [3, 4, 5, 2, 2, 4, 6], [9, 11, 13, 8, 7, 12, 16]
 
@@ -171,25 +174,43 @@ def test_the_sweep_takes_linear_time(monkeypatch, p, keywords):
     for count in 60, 480:
         ball = wdrro.WassersteinBall(np.random.default_rng(0).gamma(4, 2, (count, 2)), 3, p, p)
         wdrro.evaluate(problem, ball, [5, 5], tol=0.5)
-        with monkeypatch.context() as interpreted:
-            interpreted.setattr(sweep, "_transport", sweep._transport.py_func)
-            counts.append(lines_run(sweep.regret_lines.py_func, calls[0]))
+        counts.append(lines_run(monkeypatch, calls[0]))
         calls.clear()
     assert counts[1] < 9 * counts[0]
 
 
-def lines_run(function, arguments):
+@pytest.mark.parametrize("p", [1, 2])
+def test_the_sweep_is_fast_and_accurate_in_a_tight_cluster_far_from_the_critical_quantile(monkeypatch, p):
+    problem, counts = wdrro.multi_item_newsvendor([1, 1], [3, 3]), []
+    for count in 60, 480:
+        demands = np.random.default_rng(0).normal(100, 0.1, (count, 2))
+        demands[count // 2 :] += 1e9
+        task = Task(problem, wdrro.WassersteinBall(demands, 1, p, p), None)
+        items, calls = ItemArrays(task, "regret"), []
+        monkeypatch.setattr(shared_ball, "regret_lines", lambda *args, calls=calls: calls.append(args))
+        lines = shared_ball.SharedRegret(items, Limit(task)).lines(np.full((2, 2), 99.0), (1e-3, 0.0))
+        counts.append(lines_run(monkeypatch, calls[0]))
+        cluster = items.demands[:, : count // 2]
+        assert lines[2, :, 1 : count // 2 + 1] == pytest.approx(np.cumsum((cluster - 99) ** p, 1) / count)
+    assert counts[1] < 9 * counts[0]
+
+
+def lines_run(monkeypatch, arguments):
+    """Run the sweep in the interpreter, and count the lines of its file that it executes."""
     events, before = [], sys.gettrace()
 
     def trace(frame, event, _):
         events.append(event)
-        return trace if frame.f_code.co_filename == function.__code__.co_filename else None
+        return trace if frame.f_code.co_filename == sweep.__file__ else None
 
-    sys.settrace(trace)
-    try:
-        function(*arguments)
-    finally:
-        sys.settrace(before)
+    with monkeypatch.context() as interpreted:
+        for name in "_transport", "_moving_demands":
+            interpreted.setattr(sweep, name, getattr(sweep, name).py_func)
+        sys.settrace(trace)
+        try:
+            sweep.regret_lines.py_func(*arguments)
+        finally:
+            sys.settrace(before)
     return events.count("line")
 
 

@@ -57,6 +57,29 @@ def test_far_caps_and_an_outlier_change_nothing(criterion, p):
     assert (far.lower_bound, far.upper_bound) == pytest.approx((plain.value, plain.value), rel=1e-8)
 
 
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize(("criterion", "radius"), [("expected", 0), ("best_case", 1), ("worst_case", 1)])
+def test_a_near_tie_beside_an_outlier_keeps_the_lower_bound_true(criterion, radius, integer):
+    problem, ball = wdrro.newsvendor(1, 2 + 1e-12, integer=integer), wdrro.WassersteinBall([1, 1e15], radius)
+    far = wdrro.evaluate(problem, ball, 1e15, criterion=criterion)
+    # Values at the outlier are rounded to 1/8.
+    assert wdrro.solve(problem, ball, criterion=criterion).lower_bound <= far.value + 0.125 < -400
+
+
+def test_a_near_tie_beside_an_outlier_keeps_the_regrets_upper_bound_true():
+    problem, ball = wdrro.newsvendor(1, 2 + 1e-12), wdrro.WassersteinBall([1, 1e15], 1, p=1)
+    assert wdrro.evaluate(problem, ball.with_radius(0), 1).upper_bound > 500
+    # The upper demand can fall by 2, and a benchmark that follows it saves two leftovers.
+    assert wdrro.evaluate(problem, ball, 1e15).upper_bound == pytest.approx(2)
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+def test_a_tie_between_near_demands_is_not_widened_by_an_outlier(criterion):
+    ball = wdrro.WassersteinBall([*range(1, 10), 1e15], 0.01)
+    for cost in np.arange(2, 9) / 10:
+        assert wdrro.solve(wdrro.newsvendor(cost, 1), ball, criterion=criterion).status == "optimal"
+
+
 def test_a_critical_quantile_far_above_the_cap():
     problem = wdrro.newsvendor(1, 10, max_order=45)
     near, far = (wdrro.evaluate(problem, wdrro.WassersteinBall([*STEAK, top], 2), 39) for top in (200, 1e14))

@@ -65,11 +65,9 @@ class SharedRegret(_SharedBall):
         data = np.stack([self.centers, *economics, self.anchors])
         # The prefix sums accumulate outward from the centers, so that an outlier costs the others no digits.
         offsets = items.demands - self.centers[:, None]
-        moments = np.zeros((2, *items.below.shape))
-        for power, sums in enumerate(moments, 1):
-            terms = items.weights * offsets**power
-            sums[:, 1:] = np.cumsum(terms * (offsets > 0), axis=1)
-            sums[:, :-1] -= np.cumsum((terms * (offsets < 0))[:, ::-1], axis=1)[:, ::-1]
+        moments, terms = np.zeros(items.below.shape), items.weights * offsets
+        moments[:, 1:] = np.cumsum(terms * (offsets > 0), axis=1)
+        moments[:, :-1] -= np.cumsum((terms * (offsets < 0))[:, ::-1], axis=1)[:, ::-1]
         self._tables = items.demands, items.below, items.counts, moments, data
 
     def lines(self, box: Array, multipliers: Multipliers) -> Array:

@@ -36,9 +36,13 @@ import numpy as np
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.solvers.core.compiled import compiled, inlined
 
-# Where the prefix sums' terms are this many times the transport that is left after they cancel, fewer than
-# ten digits would be good. The demands are then in a narrow window, which is summed term by term.
+# Where the running sums' terms are this many times the transport that is left after they cancel, fewer than
+# ten digits would be good. The sums then start anew.
 _CANCELLATION = 1e6
+
+# Running sums over the demands in [a, b), with lengths l = (xi - origin) / radius: a, b, the origin, the sums
+# of w l and of w |l|^p, and the size of all the terms that have entered or left them.
+_Window = tuple[int, int, float, float, float, float]
 
 
 @compiled
@@ -59,7 +63,7 @@ def regret_lines(
     """Write each line's height at ``theta = anchor``, its benchmark and its transport T to ``out``.
 
     demands (n, N), below (n, N + 1), counts (n,): as in ``ItemArrays``
-    moments (2, n, N + 1): prefix sums of ``w (xi - center)`` and of ``w (xi - center)^2``
+    moments (n, N + 1): prefix sums of ``w (xi - center)``
     data (6, n): center, total cost, underage, usage, ``max_demand`` and anchor
     box (2, n): the limits of the benchmarks
     out (3, n, N + 1): the lines that an item with fewer demands lacks get the height -inf
@@ -67,7 +71,7 @@ def regret_lines(
     peaks = np.empty(below.shape[1])
     for j in range(len(counts)):
         count = counts[j]
-        values, mass, first, second = demands[j, :count], below[j], moments[0, j], moments[1, j]
+        values, mass, first = demands[j, :count], below[j], moments[j]
         center, total, underage, ceiling = data[0, j], data[1, j], data[2, j], data[4, j]
         overage, charge, anchor = total - underage, nu * data[3, j], data[5, j]
         move = longest_move(total, lam, radius, p)
@@ -89,6 +93,7 @@ def regret_lines(
         out[0, j] = -np.inf
         for rounds_up in range(2 if whole else 1):
             passed = edge = count
+            window = count, count, center, 0.0, 0.0, 0.0
             for k in range(count + 1):
                 peak = min(max(min(peaks[k], highest), box[0, j]), box[1, j])
                 benchmark = np.floor(peak) if whole else peak
@@ -97,36 +102,14 @@ def regret_lines(
                 benchmark += rounds_up
                 target = min(benchmark, ceiling)
 
-                # 3. Find the demands that move: those in [low, high), down if `sign` is 1 and otherwise up.
-                # The `passed` lowest demands are at most the target. Each pointer takes N steps in a pass.
-                while passed > 0 and values[passed - 1] > target:
-                    passed -= 1
-                while passed < count and values[passed] <= target:
-                    passed += 1
-                sign = 1.0 if k >= passed else -1.0
-                low, high = min(k, passed), max(k, passed)
-                edge = min(max(edge, low), high)
-                while edge > low and values[edge - 1] - target >= sign * move:
-                    edge -= 1
-                while edge < high and values[edge] - target < sign * move:
-                    edge += 1
-                # The demands in [a, b) arrive at the target, and those in [c, d) stop after `move`.
-                a, b, c, d = (low, edge, edge, high) if sign > 0 else (edge, high, low, edge)
+                # 3. The demands in [a, b) arrive at the target, and those in [c, d) stop after `move`.
+                passed, edge, sign = _moving_demands(values, k, target, move, passed, edge)
+                a, b, c, d = (passed, edge, edge, k) if sign > 0 else (edge, passed, k, edge)
+                transport, window = _transport(values, mass, a, b, target, radius, p, window)
 
-                # 4. Sum the transport of those that arrive.
-                shift = center - target
-                arrived, moment = mass[b] - mass[a], first[b] - first[a]
-                if p == 2:
-                    squares = second[b] - second[a] + shift * (2 * moment + shift * arrived)
-                    transport, size = squares / radius / radius, (shift / radius) ** 2
-                else:
-                    transport, size = sign * (moment + shift * arrived) / radius, abs(shift) / radius
-                if size > _CANCELLATION * max(transport, 1.0):
-                    transport = _transport(values, mass, a, b, target, radius, p)
-
-                # 5. Sum `sales` from the center. The demands from `reached` on sell the target. Of those
+                # 4. Sum `sales` from the center. The demands from `reached` on sell the target. Of those
                 # that stop, the ones below it sell what they reach, and those above it lose their excess.
-                reached = k if sign > 0 else edge
+                reached, shift = k if sign > 0 else edge, center - target
                 sales = -shift * (1 - mass[reached])
                 if d > c:  # For p = 1 their `move` is 0.
                     stopped = mass[d] - mass[c]
@@ -140,13 +123,50 @@ def regret_lines(
 
 
 @inlined
-def _transport(demands: Array, below: Array, a: int, b: int, target: float, radius: float, p: float) -> float:
-    """Sum the transport of the demands in ``[a, b)`` to the target, term by term."""
-    transport = 0.0
-    for i in range(a, b):
-        length = abs(demands[i] - target) / radius
-        transport += (below[i + 1] - below[i]) * (length * length if p == 2 else length)
-    return transport
+def _moving_demands(
+    demands: Array, k: int, target: float, move: float, passed: int, edge: int
+) -> tuple[int, int, float]:
+    """Return ``passed`` and ``edge`` for line k, given those of the line before, and its moves' ``sign``.
+
+    The ``passed`` lowest demands are at most the target. Those between them and the k-th move: down if the
+    sign is 1, and otherwise up. ``edge`` divides the ones that arrive from the others. Each pointer takes N
+    steps in a pass.
+    """
+    while passed > 0 and demands[passed - 1] > target:
+        passed -= 1
+    while passed < len(demands) and demands[passed] <= target:
+        passed += 1
+    sign = 1.0 if k >= passed else -1.0
+    low, high = min(k, passed), max(k, passed)
+    edge = min(max(edge, low), high)
+    while edge > low and demands[edge - 1] - target >= sign * move:
+        edge -= 1
+    while edge < high and demands[edge] - target < sign * move:
+        edge += 1
+    return passed, edge, sign
+
+
+@inlined
+def _transport(
+    demands: Array, below: Array, a: int, b: int, target: float, radius: float, p: float, window: _Window
+) -> tuple[float, _Window]:
+    """Return the transport of the demands in ``[a, b)`` to the target, and the ``window`` moved to them."""
+    low, high, origin, first, power, size = window
+    for _ in range(2):
+        # Add the demands that join at either end, and subtract those that leave.
+        for start, stop in (a, low), (high, b):
+            for i in range(min(start, stop), max(start, stop)):
+                weight = below[i + 1] - below[i] if start < stop else below[i] - below[i + 1]
+                length = (demands[i] - origin) / radius
+                term = weight * length * length if p == 2 else weight * abs(length)
+                first, power, size = first + weight * length, power + term, size + abs(term)
+        shift, mass = (origin - target) / radius, below[b] - below[a]
+        transport = power + shift * (2 * first + shift * mass) if p == 2 else abs(first + shift * mass)
+        if size <= _CANCELLATION * max(transport, 1.0):
+            break
+        # The second turn sums the whole window from the target, where nothing cancels.
+        low, high, origin, first, power, size = a, a, target, 0.0, 0.0, 0.0
+    return transport, (a, b, origin, first, power, size)
 
 
 @compiled

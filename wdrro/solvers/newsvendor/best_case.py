@@ -15,8 +15,8 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.task import Answer, Task
 from wdrro.problems.newsvendor import Newsvendor
 from wdrro.solvers.core.water_filling import Filling, water_fill
-from wdrro.solvers.newsvendor.demand import TIE, moved_distribution
-from wdrro.solvers.newsvendor.expected import expected, expected_loss, forced_orders
+from wdrro.solvers.newsvendor.demand import TIE, moved_distribution, tie_gap
+from wdrro.solvers.newsvendor.expected import expected, expected_loss, expected_slope, forced_orders
 from wdrro.solvers.newsvendor.whole import with_whole_orders
 
 # Bisection toward an optimum at zero ends at this share of the first interval, and not at the least float.
@@ -39,8 +39,7 @@ def best_case_tangent(problem: Newsvendor, ball: WassersteinBall, order: float) 
     """Return the least expected loss of ``order``, and a subgradient in the order."""
     samples = ball.samples[:, 0]
     if ball.radius == 0:
-        slope = (problem.underage + problem.overage) * (ball.weights @ (samples <= order)) - problem.underage
-        return expected_loss(problem, order, samples, ball.weights), float(slope)
+        return expected_loss(problem, order, samples, ball.weights), expected_slope(problem, ball, order)
     filling, rooms = _fill(problem, ball, order)
     value = expected_loss(problem, order, _moved(problem, ball, order, filling, rooms), ball.weights)
     return value, _slope(problem, ball, order, filling)
@@ -80,21 +79,20 @@ def _fill(problem: Newsvendor, ball: WassersteinBall, order: float) -> tuple[Fil
 def _best_order(problem: Newsvendor, ball: WassersteinBall) -> tuple[float, float]:
     """Return the smallest optimal order, by bisection on the slope of the convex value, and its gap.
 
-    The gap is the last interval times the total cost, which no slope exceeds.
+    The gap is the last interval times the total cost, which no slope exceeds, plus what a tie hides.
     """
     if forced := forced_orders(problem):
         return forced[0], 0.0
     total_cost = problem.underage + problem.overage
 
-    def falls(order: float) -> bool:
-        return _slope(problem, ball, order, _fill(problem, ball, order)[0]) < -TIE * total_cost
+    def slope(order: float) -> float:
+        return _slope(problem, ball, order, _fill(problem, ball, order)[0])
 
     # Further than the radius above the largest demand, no demand reaches the order, and the value rises.
-    low = 0.0
-    high = min(problem.max_order, problem.max_demand, float(ball.samples.max()) + 2 * ball.radius)
-    if not falls(low):
-        return low, 0.0
+    top = min(problem.max_order, problem.max_demand, float(ball.samples.max()) + 2 * ball.radius)
+    flat = -TIE * total_cost
+    low, high = 0.0, top if slope(0.0) < flat else 0.0
     resolution = _RESOLUTION * high
     while high - low > resolution and low < (middle := (low + high) / 2) < high:
-        low, high = (middle, high) if falls(middle) else (low, middle)
-    return high if high > 2 * resolution else 0.0, total_cost * (high - low)
+        low, high = (middle, high) if slope(middle) < flat else (low, middle)
+    return high if high > 2 * resolution else 0.0, total_cost * (high - low) + tie_gap(slope, high, top)

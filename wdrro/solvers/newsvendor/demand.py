@@ -11,6 +11,8 @@ from wdrro.model.result import Distribution
 
 # Probabilities this close count as equal, so that rounding in the prices cannot hide a tie.
 TIE = 1e-12
+# ``tie_gap`` overstates a length by at most this factor. A smaller one takes more steps.
+_SHRINK = 32
 
 
 class SortedDemand:
@@ -56,6 +58,19 @@ def quantile_indices(below: Array, level: float) -> tuple[int, int]:
     lower = bisect_right(below, level - TIE, 1, last + 1)
     upper = bisect_right(below, level + TIE, 1, last + 1)
     return lower - 1, upper - 1
+
+
+def tie_gap(slope: Callable[[float], float], order: float, top: float) -> float:
+    """Bound how far a convex function with this ``slope`` falls between ``order`` and ``top``.
+
+    A slope that passes for a tie still adds up on the way to a far outlier.
+    """
+    length = top - order
+    if length <= 0 or (fall := -slope(order)) <= 0:
+        return 0.0
+    while slope(order + length / _SHRINK) >= 0:
+        length /= _SHRINK
+    return fall * length
 
 
 def moved_distribution(ball: WassersteinBall, atoms: Array, benchmark: float | None = None) -> Distribution:

@@ -5,6 +5,7 @@ are the quantiles at the critical ratio ``underage / (underage + overage)``.
 """
 
 import math
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -14,7 +15,7 @@ from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import UnboundedError
 from wdrro.model.task import Answer, Task
 from wdrro.problems.newsvendor import Newsvendor
-from wdrro.solvers.newsvendor.demand import SortedDemand, moved_distribution, quantile_indices
+from wdrro.solvers.newsvendor.demand import SortedDemand, moved_distribution, quantile_indices, tie_gap
 from wdrro.solvers.newsvendor.whole import with_whole_orders
 
 
@@ -25,7 +26,15 @@ def expected(task: Task) -> Answer:
     order = erm_orders(problem, ball)[0] if task.decision is None else float(task.decision[0])
     samples = ball.samples[:, 0]
     value = expected_loss(problem, order, samples, ball.weights)
-    return Answer(np.array([order]), value, value, value, (moved_distribution(ball, samples),))
+    top = min(problem.max_order, float(samples.max())) if task.decision is None else order
+    gap = tie_gap(partial(expected_slope, problem, ball), order, top)
+    return Answer(np.array([order]), value, value - gap, value, (moved_distribution(ball, samples),))
+
+
+def expected_slope(problem: Newsvendor, ball: WassersteinBall, order: float) -> float:
+    """Return the slope of the expected loss under the samples, to the right of ``order``."""
+    short = float(ball.weights @ (ball.samples[:, 0] > order))
+    return problem.overage - (problem.underage + problem.overage) * short
 
 
 def erm_orders(problem: Newsvendor, ball: WassersteinBall) -> tuple[float, float]:

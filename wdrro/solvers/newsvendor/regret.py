@@ -67,7 +67,7 @@ def minimize_regret(over: Side, under: Side, relative_accuracy: float) -> tuple:
     little. This is Newton's method on their difference, guarded by a bracket. ``batch.py`` compiles it.
     """
     low, high = 0.0, -max(under.lowest_order, under.lowest_demand)
-    order, inner_accuracy = min(over.quantile, high), _FIRST_ACCURACY
+    order, inner_accuracy = min(-under.quantile, high), _FIRST_ACCURACY
     over_guess, under_guess, stride = math.inf, math.inf, 0.0
     for _ in range(_MAX_ROUNDS):
         # 1. Bound the regret of this order from above.
@@ -172,7 +172,10 @@ def _sample_answer(problem: Newsvendor, ball: WassersteinBall, order: float, ben
     """Return the regret of an order whose worst case is the samples, with the given best benchmark."""
     value, samples = _regret_under_samples(problem, ball, order, benchmark)
     value = max(value, 0.0)
-    return Answer(np.array([order]), value, value, value, (samples,))
+    # At radius 0 the benchmark is the ERM order, which a tie may leave a little short of the best.
+    best = expected(Task(problem, ball, None))
+    gap = best.upper_bound - best.lower_bound if ball.radius == 0 else 0.0
+    return Answer(np.array([order]), value, value, value + gap, (samples,))
 
 
 def _best_plans(

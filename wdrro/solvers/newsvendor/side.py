@@ -84,7 +84,7 @@ class Side(NamedTuple):
     sign: int
     total_cost: float  # underage plus overage
     unit_cost: float  # the underage for sign 1, the overage for sign -1
-    quantile: float  # the critical one
+    quantile: float  # the critical one; of tied ones the largest, which rules out the fewest benchmarks
     lowest_order: float
     lowest_demand: float
 
@@ -106,14 +106,13 @@ def make_sides(
     """Do the work of ``both_sides`` on the arrays of a ``SortedDemand`` and the problem's costs and caps."""
     underage, overage, max_order, max_demand = economics
     total_cost = underage + overage
-    critical, _ = quantile_indices(below, underage / total_cost if total_cost > 0 else 0.0)
-    quantile = float(values[critical])
+    critical, largest = quantile_indices(below, underage / total_cost if total_cost > 0 else 0.0)
     # The sums are most accurate near their anchor, and the quantile may be an outlier far above the cap.
     last_allowed = max(bisect_right(values, min(cap, max_order), 0, critical + 1) - 1, 0)
     sums, negated = make_sums(values, weights, below, last_allowed, radius, p)
     return (
-        Side(sums, 1, total_cost, underage, quantile, 0.0, 0.0),
-        Side(negated, -1, total_cost, overage, -quantile, -max_order, -max_demand),
+        Side(sums, 1, total_cost, underage, float(values[largest]), 0.0, 0.0),
+        Side(negated, -1, total_cost, overage, -float(values[critical]), -max_order, -max_demand),
     )
 
 
