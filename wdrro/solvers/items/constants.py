@@ -63,6 +63,8 @@ WIDE_RATIO = 100
 # sooner, and a small one leaves more items free to balance the constraints. For 40 to 1,000 items, 0.25
 # alone narrowed the gap by up to a half, but took 14% to 43% more cuts, each of which costs time and memory.
 LEAST_PARTS = 0.5, 0.35, 0.25, 0.15
+# For p = 1 a cut gives the ball to one of many items, so each of them has only a small part.
+RARE_PARTS = 1e-2, 1e-4
 # No smaller part is tried once the squared imbalance, times the probability that is left, is below this.
 SMALL_IMBALANCE = 1e-6
 # The list ends when this probability is left. The lower bound loses about that share.

@@ -14,9 +14,9 @@ from wdrro.solvers.core.options import Options, auto_method
 from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.items import best_case, minimax
 from wdrro.solvers.items.arrays import ItemArrays
-from wdrro.solvers.items.constants import SEPARATE_TIME
+from wdrro.solvers.items.constants import FEW_ITEMS, SEPARATE_TIME
 from wdrro.solvers.items.knapsack import feasible, sample_orders
-from wdrro.solvers.items.own_balls import OwnRegret, OwnWorstCase
+from wdrro.solvers.items.own_balls import CappedRegret, OwnRegret, OwnWorstCase
 from wdrro.solvers.items.separate import solve_alone
 from wdrro.solvers.items.shared_ball import SharedRegret, SharedWorstCase
 from wdrro.solvers.items.stopping import StoppingRule
@@ -66,7 +66,9 @@ def _solve(
             return best_case.minimize(items, rule, starts)
         return best_case.evaluate(items, rule, order)
     log.info("Lagrangian decomposition by item, in %s", "one ball" if items.shares_ball else "own balls")
-    shared, own = (SharedRegret, OwnRegret) if criterion == "regret" else (SharedWorstCase, OwnWorstCase)
+    # Branching closes the gap of a few items, and is faster with the plain subproblems.
+    regret = CappedRegret if items.p == 1 and items.size > FEW_ITEMS else SharedRegret
+    shared, own = (regret, OwnRegret) if criterion == "regret" else (SharedWorstCase, OwnWorstCase)
     lagrangian = shared(items, rule.limit) if items.shares_ball else own(items, rule.limit)
     if order is None:
         return minimax.minimize(lagrangian, rule, starts)

@@ -8,6 +8,8 @@ There is no lambda, and item j's subproblem keeps its transport constraint::
 The one-item solver computes h_j and its slope exactly. By Theorem 1 of the paper, h_j is concave in beta on
 each side of theta. So tangents bound its maximum on each side from above, and the larger of the two bounds
 holds globally. These bounds, and not the values found, are summed into g.
+
+``CappedRegret`` uses these subproblems to tighten g for one shared ball at p = 1.
 """
 
 import math
@@ -17,7 +19,7 @@ from typing import cast
 
 import numpy as np
 
-from wdrro.model.arrays import Array
+from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.task import OutOfTime, Task
 from wdrro.solvers import newsvendor
 from wdrro.solvers.core.limit import Limit, Step
@@ -25,28 +27,34 @@ from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.core.tangents import ConcaveCurve, CurvePoint
 from wdrro.solvers.items import constants
 from wdrro.solvers.items.arrays import ItemArrays
-from wdrro.solvers.items.dual import BUDGET, DualPoint, DualSolution, Multipliers, minimize_dual
+from wdrro.solvers.items.dual import BUDGET, TRANSPORT, DualPoint, DualSolution, Multipliers, minimize_dual
 from wdrro.solvers.items.knapsack import sample_orders
 from wdrro.solvers.items.lagrangian import Lagrangian
+from wdrro.solvers.items.shared_ball import SharedRegret
 
 # One or two solutions (value, mass, benchmark) of an item's subproblem, and an upper bound on g_j.
 _Solved = tuple[list[tuple[float, float, float]], float]
+_Solutions = tuple[Array, Array]  # upper bounds on the items' g_j, and a table of their solutions
 
 
 class _OwnBalls(Lagrangian):
-    """Tables of solutions have shape ``(3, n, solutions)``: values, masses and benchmarks."""
+    """Tables of solutions have shape ``(4, n, solutions)``: values, masses, benchmarks and transports.
+
+    The transports are those from a shared ball, so they and lambda are 0 except in ``CappedRegret``.
+    """
 
     @abstractmethod
     def solve_item(self, item: int, order: float, charge: float, low: float, high: float) -> _Solved:
         """Solve one subproblem, with ``charge = nu * usage`` and the benchmark in ``[low, high]``."""
 
     def dual(self, order: Array, box: Array, multipliers: Multipliers) -> DualPoint:
-        usage, nu = self.items.usage, multipliers[BUDGET]
-        bound, table = self._solve_items(order, box, nu, self.limit)
-        better = (table[0] - nu * usage[:, None] * table[2]).argmax(axis=1)
-        values, masses, benchmarks = table[:, self.rows, better]
-        slack = 0.0, self.budget - float(usage @ benchmarks)
-        return DualPoint(multipliers, bound, float(values.sum()), slack, masses, benchmarks, 0 * masses)
+        usage, (lam, nu) = self.items.usage, multipliers
+        bounds, table = self._solve_items(order, box, multipliers, self.limit)
+        best = (table[0] - nu * usage[:, None] * table[2] - lam * table[3]).argmax(axis=1)
+        values, masses, benchmarks, transports = table[:, self.rows, best]
+        bound = float(bounds.sum()) + lam + nu * self.budget
+        slack = 1 - float(transports.sum()), self.budget - float(usage @ benchmarks)
+        return DualPoint(multipliers, bound, float(values.sum()), slack, masses, benchmarks, transports)
 
     def solve_relaxation(self, limit: Limit, progress: Progress) -> DualSolution:
         """Minimize g by Kelley's cutting planes, with one model for each item.
@@ -56,50 +64,55 @@ class _OwnBalls(Lagrangian):
         """
         stop, best = self.relaxation_stop(limit), None
         known, order, nu = self._start(limit)
+        multipliers = self.typical[TRANSPORT], nu
         for _ in range(constants.MAX_ITERATIONS):
             # 1. Evaluate g, and add the solutions to the model, as lines with their heights at the anchors.
             try:
-                bound, table = self._solve_items(order, self.box, nu, limit)
+                bounds, table = self._solve_items(order, self.box, multipliers, limit)
             except OutOfTime:
                 if best is None:
                     raise
                 break
             table[0] += self.items.slopes(table[1]) * (self.anchors - order)[:, None]
             known = np.dstack([known, table])
-            # 2. Minimize the model, which gives the next orders and multiplier.
-            model = self._minimize_model(known, nu, limit)
+            # 2. Minimize the model, which gives the next orders and multipliers.
+            model = self._minimize_model(known, multipliers, limit)
+            bound = float(bounds.sum()) + multipliers[TRANSPORT] + multipliers[BUDGET] * self.budget
             if best is None or bound < best.bound:
-                best = model.best._replace(bound=bound, order=order, multipliers=(0.0, nu))
+                best = model.best._replace(bound=bound, order=order, multipliers=multipliers)
             progress.report(-np.inf, best.bound)
-            tried = np.append(order, nu)
-            order, nu = cast(Array, model.best.order), model.best.multipliers[BUDGET]
-            if stop.is_met(model.value, best.bound) or np.array_equal(tried, np.append(order, nu)):
+            tried = np.append(order, multipliers)
+            order, multipliers = cast(Array, model.best.order), model.best.multipliers
+            if stop.is_met(model.value, best.bound) or np.array_equal(tried, np.append(order, multipliers)):
                 break
         assert best is not None
         return model._replace(best=best)
 
-    def _solve_items(self, order: Array, box: Array, nu: float, limit: Limit) -> tuple[float, Array]:
-        """Return g, and a table with two solutions for each item, which may be the same."""
-        bound = nu * self.budget
-        entries: list[float] = []
-        for item, arguments in enumerate(np.vstack([order, nu * self.items.usage, box]).T.tolist()):
-            limit.check_time()
-            solutions, item_bound = self.solve_item(item, *arguments)
-            entries += [*solutions[0], *solutions[-1]]
-            bound += item_bound
-        limit.charge(Step.PYTHON, self.items.size)
-        return bound, np.array(entries).reshape(-1, 2, 3).transpose(2, 0, 1)
+    def _solve_items(self, order: Array, box: Array, multipliers: Multipliers, limit: Limit) -> _Solutions:
+        return self._solve_alone(self.rows, order, box, multipliers[BUDGET], limit)
 
-    def _minimize_model(self, known: Array, nu: float, limit: Limit) -> DualSolution:
-        """Minimize the model of g over the orders and the multiplier, which starts at ``nu``."""
-        values, masses, benchmarks = np.take_along_axis(known, np.argsort(known[1], axis=1)[None], axis=2)
+    def _solve_alone(self, rows: IndexArray, order: Array, box: Array, nu: float, limit: Limit) -> _Solutions:
+        """Solve the items in ``rows``, each in its own ball. An item's two solutions may be the same."""
+        entries: list[float] = []
+        for item, *arguments in np.vstack([self.rows, order, nu * self.items.usage, box]).T[rows].tolist():
+            limit.check_time()
+            solutions, bound = self.solve_item(int(item), *arguments)
+            entries += [*solutions[0], 0.0, bound, *solutions[-1], 0.0, bound]
+        limit.charge(Step.PYTHON, len(rows))
+        table = np.array(entries).reshape(-1, 2, 5).transpose(2, 0, 1)
+        return table[4, :, 0], table[:4]
+
+    def _minimize_model(self, known: Array, start: Multipliers, limit: Limit) -> DualSolution:
+        """Minimize the model of g over the orders and the multipliers."""
+        sorter = np.argsort(known[1], axis=1)[None]
+        values, masses, benchmarks, transports = np.take_along_axis(known, sorter, axis=2)
         uses = self.items.usage[:, None] * benchmarks
 
         def least_g(multipliers: Multipliers) -> DualPoint:
-            lines = np.stack([values - multipliers[BUDGET] * uses, benchmarks, 0 * uses])
-            return self.dual_over_orders(multipliers, masses, lines)
+            heights = values - multipliers[BUDGET] * uses - multipliers[TRANSPORT] * transports
+            return self.dual_over_orders(multipliers, masses, np.stack([heights, benchmarks, transports]))
 
-        return minimize_dual(least_g, (0.0, nu), self.typical, self.relaxation_stop(limit).nested())
+        return minimize_dual(least_g, start, self.typical, self.relaxation_stop(limit).nested())
 
     def _start(self, limit: Limit) -> tuple[Array, Array, float]:
         """Return the first lines of the model, and the orders and the multiplier to try first.
@@ -112,7 +125,7 @@ class _OwnBalls(Lagrangian):
         heights = items.slopes(masses) * self.anchors[:, None] - masses * items.total_cost[:, None] * means
         if not self.has_benchmark:
             heights += items.penalties[:, None] * means
-        return np.stack([heights, masses, 0 * masses]), *sample_orders(items)
+        return np.stack([heights, masses, 0 * masses, 0 * masses]), *sample_orders(items)
 
 
 class OwnRegret(_OwnBalls):
@@ -126,6 +139,7 @@ class OwnRegret(_OwnBalls):
 
     def __init__(self, items: ItemArrays, limit: Limit) -> None:
         super().__init__(items, limit)
+        self._whole = items.whole  # whether only whole benchmarks count
         self._sides: dict[int, tuple[newsvendor.Side, newsvendor.Side]] = {}
         self._curves: dict[int, tuple[float, list[ConcaveCurve]]] = {}  # with the order that they are for
         self._peaks = [[center, -center] for center in self.centers.tolist()]  # the latest, as next guesses
@@ -134,7 +148,7 @@ class OwnRegret(_OwnBalls):
         if item not in self._curves or self._curves[item][0] != order:
             self._curves[item] = order, [self._curve(item, index, order) for index in (0, 1)]
         curves, solutions, highest = self._curves[item][1], [], -np.inf
-        below, above = (math.floor(order), math.ceil(order)) if self.items.whole else (order, order)
+        below, above = (math.floor(order), math.ceil(order)) if self._whole else (order, order)
         for index, sign, first, last in (0, 1, low, min(high, below)), (1, -1, -high, -max(low, above)):
             if first <= last:
                 point, bound = curves[index].best(sign * charge, float(first), float(last))
@@ -157,7 +171,7 @@ class OwnRegret(_OwnBalls):
         step = abs(side.sign * order - peak) / 16 or radius or abs(order) / 1000
         relative_accuracy = constants.ITEM_RELATIVE_ACCURACY * task.tol
         accuracy = constants.ITEM_ACCURACY * task.allowed_gap(0.0, items.scale) / items.size
-        return ConcaveCurve(tangent, items.whole, peak, step, relative_accuracy, accuracy)
+        return ConcaveCurve(tangent, self._whole, peak, step, relative_accuracy, accuracy)
 
     def _tangent(self, side: newsvendor.Side, item: int, order: float, position: float) -> CurvePoint:
         """Return h_j and its slope at one benchmark, with the mass that its slope in the order implies.
@@ -170,6 +184,41 @@ class OwnRegret(_OwnBalls):
         plan = side.plan(position, side.sign * order)
         mass = (plan.order_slope + underage) / total_cost if total_cost else 0.0
         return CurvePoint(position, plan.value, plan.slope, min(max(mass, 0.0), 1.0))
+
+
+class CappedRegret(OwnRegret):
+    """The regret in one shared ball at p = 1, with ``T_j <= 1`` kept inside each subproblem.
+
+    There an item's regret is often convex in its transport, so a worst case gives the whole ball to one item.
+    The subproblem of ``SharedRegret`` goes further: it takes many times the ball, and g pays for that only on
+    average. This gap does not shrink with more items, and the orders that minimize g are then poor. With
+    ``T_j <= 1``, which the shared constraint implies, convex regrets and no budget leave no gap at all.
+
+    An optimum with ``T_j < 1`` is also one without that constraint, for its own assignment, and so is a line
+    of the sweep. An optimum with ``T_j = 1`` is a worst case of the item alone in the whole ball. Hence::
+
+        g_j = max(the sweep's lines with T_j <= 1,  g_j of OwnRegret - lambda)
+
+    A line's best whole benchmark may need more than the ball where another needs less. A fractional one
+    between them has ``T_j = 1`` and is no worse than the latter, so the second term admits fractions.
+    """
+
+    def __init__(self, items: ItemArrays, limit: Limit) -> None:
+        super().__init__(items, limit)
+        self._shared, self._whole = SharedRegret(items, limit), False
+
+    def _solve_items(self, order: Array, box: Array, multipliers: Multipliers, limit: Limit) -> _Solutions:
+        """Give each item three solutions: the best line within the ball, and the two of its own ball."""
+        (lam, nu), lines = multipliers, self._shared.lines_at(order, box, multipliers)
+        best = np.where(lines[2] > 1, -np.inf, lines[0]).argmax(axis=1)
+        bounds, benchmarks, transports = lines[:, self.rows, best]
+        values = bounds + lam * transports + nu * self.items.usage * benchmarks
+        table = np.dstack([[values, self.items.below[self.rows, best], benchmarks, transports]] * 3)
+        # The one-item solver is needed only where the constraint binds.
+        rows = np.flatnonzero(lines[0].max(axis=1) > bounds)
+        own_bounds, table[:, rows, 1:] = self._solve_alone(rows, order, box, nu, limit)
+        bounds[rows], table[3, rows, 1:] = np.maximum(bounds[rows], own_bounds - lam), 1.0
+        return bounds, table
 
 
 class OwnWorstCase(_OwnBalls):
@@ -202,7 +251,7 @@ class OwnWorstCase(_OwnBalls):
         items, known = self.items, super()._start(limit)[0]
         for spread in 0.25 ** np.arange(1, 11):
             limit.check_time()
-            point = self._minimize_model(known, 0.0, limit).best
+            point = self._minimize_model(known, (0.0, 0.0), limit).best
             suggested = (point.weights * point.masses).sum(axis=0)
             for masses in np.clip([suggested - spread, suggested + spread], 0.0, 1.0):
                 cut = self.cut(masses, self.box[0])
@@ -210,5 +259,5 @@ class OwnWorstCase(_OwnBalls):
                 mass = leftover.sum(axis=1, keepdims=True)
                 at_zero = cut.offsets - items.total_cost * (leftover * cut.atoms[:, :-1]).sum(axis=1)
                 heights = at_zero[:, None] + items.slopes(mass) * self.anchors[:, None]
-                known = np.dstack([known, [heights, mass, 0 * mass]])
-        return known, cast(Array, self._minimize_model(known, 0.0, limit).best.order), 0.0
+                known = np.dstack([known, [heights, mass, 0 * mass, 0 * mass]])
+        return known, cast(Array, self._minimize_model(known, (0.0, 0.0), limit).best.order), 0.0

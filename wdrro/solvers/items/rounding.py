@@ -54,7 +54,7 @@ def round_solution(lagrangian: Lagrangian, solution: DualSolution, order: Array,
         while left > constants.NEGLIGIBLE_PROBABILITY and len(mixture) < max_cuts:
             lagrangian.limit.check_time()
             # 1. Pick one solution for each item, and take the most probability that these picks allow.
-            picks = _balanced_picks(chances, left, means, changes)
+            picks = _balanced_picks(chances, left, means, changes, items.p)
             share = float(chances[picks, rows].min())
             chances[picks, rows] -= share
             left -= share
@@ -91,7 +91,7 @@ def _two_solutions(solution: DualSolution) -> tuple[Array, list[Array]]:
     return chances / chances.sum(axis=0), [(groups * table).sum(axis=1) for table in tables]
 
 
-def _balanced_picks(chances: Array, left: float, means: Array, changes: Array) -> IndexArray:
+def _balanced_picks(chances: Array, left: float, means: Array, changes: Array, p: float) -> IndexArray:
     """Return picks, 0 or 1 for each item, for which ``changes @ (picks - means)`` is small.
 
     Each item starts at its likelier solution. It is free to switch if the other one still has a good part of
@@ -100,7 +100,7 @@ def _balanced_picks(chances: Array, left: float, means: Array, changes: Array) -
     best, least = np.zeros(0, dtype=np.intp), np.inf
     rarer = chances.min(axis=0)
     undecided = np.argsort(-rarer, kind="stable")
-    for part in constants.LEAST_PARTS:
+    for part in constants.LEAST_PARTS + constants.RARE_PARTS * (p == 1):
         picks = (chances[1] > chances[0]).astype(np.intp)
         free = undecided[rarer[undecided] >= part * left]
         imbalance = _switch(picks, free, changes, changes @ (picks - means))

@@ -33,18 +33,21 @@ class _SharedBall(Lagrangian):
         The result has shape ``(3, n, N + 1)``, and the next call overwrites it.
         """
 
-    def dual(self, order: Array, box: Array, multipliers: Multipliers) -> DualPoint:
-        items, rows, (lam, nu) = self.items, self.rows, multipliers
-        self.limit.charge(Step.ARRAYS, items.below.size)
+    def lines_at(self, order: Array, box: Array, multipliers: Multipliers) -> Array:
+        """Return ``lines`` with their heights at ``order``."""
+        self.limit.charge(Step.ARRAYS, self.items.below.size)
         lines = self.lines(box, multipliers)
-        heights = self._slopes * (order - self.anchors)[:, None]
-        heights += lines[0]
-        best = rows, heights.argmax(axis=1)
-        benchmarks, transports = lines[1][best], lines[2][best]
-        bound = float(heights[best].sum()) + lam + nu * self.budget
+        lines[0] += self._slopes * (order - self.anchors)[:, None]
+        return lines
+
+    def dual(self, order: Array, box: Array, multipliers: Multipliers) -> DualPoint:
+        items, lines, (lam, nu) = self.items, self.lines_at(order, box, multipliers), multipliers
+        rows, best = self.rows, lines[0].argmax(axis=1)
+        heights, benchmarks, transports = lines[:, rows, best]
+        bound = float(heights.sum()) + lam + nu * self.budget
         slack = 1 - float(transports.sum()), self.budget - float(items.usage @ benchmarks)
         value = bound - lam * slack[TRANSPORT] - nu * slack[BUDGET]
-        return DualPoint(multipliers, bound, value, slack, items.below[best], benchmarks, transports)
+        return DualPoint(multipliers, bound, value, slack, items.below[rows, best], benchmarks, transports)
 
     def solve_relaxation(self, limit: Limit, progress: Progress) -> DualSolution:
         def least_g(multipliers: Multipliers) -> DualPoint:
