@@ -67,6 +67,8 @@ The algorithm
    and proposes orders. Branch and bound over the benchmarks then either finds a cut that rules these orders
    out, or lowers the upper bound. Both stop at a level between the bounds. That idea is from level
    methods [3], whose projection step is not used. The caller's ``candidates`` are evaluated before this step.
+5. *Choice.* If the bounds stay apart, the orders of least upper bound need not have the least regret. With
+   ``choose="regret_found"`` they and their best rival get a like search, and the cuts decide between them.
 
 To evaluate given orders, steps 1 to 3 run with theta fixed, and branch and bound closes the gap.
 
@@ -74,6 +76,8 @@ The other cases
 ---------------
 - With a radius for each item, ``T_j <= 1`` stays inside subproblem j, and there is no lambda. The
   subproblem is then not enumerated, but bounded from above by tangents (``own_balls.py``).
+- In a shared ball at p = 1 one item may take all the transport, and g is then loose however many items there
+  are. So with many items ``T_j <= 1`` also stays inside each subproblem, beside lambda (``CappedRegret``).
 - The worst expected loss is the same program without the benchmark, and so without nu.
 - The least expected loss, under the samples or over the ball, is a plain minimum, convex in the orders.
 
@@ -100,7 +104,7 @@ branching.py      step 4: branch and bound over the benchmarks
 rounding.py       step 3: dependent rounding
 lagrangian.py     what the loops ask of g, and its minimum over the orders
 shared_ball.py    g for one ball around all items, with its compiled subproblems in sweep.py
-own_balls.py      g for a radius for each item
+own_balls.py      g for a radius for each item, and the tighter g for one ball at p = 1
 dual.py           step 2: the minimum of g over the multipliers
 cuts.py           cuts and mixtures; distributions.py writes them out for the caller
 knapsack.py       separable convex minimization under the budget

@@ -72,7 +72,7 @@ def minimize(items: ItemArrays, rule: StoppingRule, starts: Sequence[Array]) -> 
             if (value := lagrangian.loss(start)) < upper:
                 order, upper = start, value
         for is_polishing in False, True:
-            if is_polishing or rule.limits_work:
+            if is_polishing or rule.work_share < np.inf:
                 work = rule.closing_work(lower, upper) * (1 if items.radii.any() else ZERO_RADIUS_WORK)
                 limit.max_work = rule.limit.max_work = min(limit.max_work, limit.work + work)
             # The first gap is that of the value in [lower, upper] nearest 0, which is the smallest. The

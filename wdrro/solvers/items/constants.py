@@ -24,6 +24,7 @@ SEPARATE_TIME = 0.5  # the coupled search, if the budget turns out to bind
 RELAXATION_TIME = 0.6  # the rounding
 ROUNDING_TIME = 0.3  # the rounded cuts' minimum, and writing them out
 BEST_CASE_TIME = 0.8  # the final evaluation
+SEARCH_TIME = 0.95  # the comparison of two orders by the regret found
 # No inner loop takes more turns. Each has a test of convergence, which normally ends it long before.
 MAX_ITERATIONS = 100
 # After this many rounds in a row that change nothing, floating point is taken to allow no narrower gap.
@@ -90,6 +91,10 @@ KEPT_CUTS = 60
 KEPT_CUTS_PER_ITEM = 4
 # The earlier points that the master's grid keeps. More points interpolate better, with more variables.
 GRID_POINTS = 8
+# Where the bounds stay apart, the latest trial orders and RIVALS before them compete with those of the least
+# upper bound. Two are searched anew, each with this share of the work, so a solve gets up to 30% longer.
+RIVALS = 20
+COMPARISON_WORK = 0.15
 # In the choice of the item to branch on, a fractional benchmark costs this share of the item's slopes, so
 # that it is branched on even where the budget is slack.
 FRACTION_COST = 1e-3

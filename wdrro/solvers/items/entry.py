@@ -14,7 +14,7 @@ from wdrro.solvers.core.options import Options, auto_method
 from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.items import best_case, minimax
 from wdrro.solvers.items.arrays import ItemArrays
-from wdrro.solvers.items.constants import FEW_ITEMS, SEPARATE_TIME
+from wdrro.solvers.items.constants import FEW_ITEMS, SEARCH_TIME, SEPARATE_TIME
 from wdrro.solvers.items.knapsack import feasible, sample_orders
 from wdrro.solvers.items.own_balls import CappedRegret, OwnRegret, OwnWorstCase
 from wdrro.solvers.items.separate import solve_alone
@@ -39,17 +39,16 @@ def _run(criterion: str, task: Task, options: Options) -> Answer:
     limit.charge(Step.ARRAYS, task.ball.samples.size)
     starts = [feasible(items, np.clip(start, *items.box)) for start in options.starts]
     with Progress(name, options.progress) as line:
-        rule = StoppingRule(items, limit, line, options.limits_work)
-        answer = _solve(items, rule, criterion, task.decision, starts)
+        rule = StoppingRule(items, limit, line, 1.0 if options.limits_work else np.inf)
+        answer = _solve(items, rule, criterion, options._replace(starts=starts))
         line.report(answer.lower_bound, answer.upper_bound)
     rule.log_stop(answer)
     return replace(answer, method="items")
 
 
-def _solve(
-    items: ItemArrays, rule: StoppingRule, criterion: str, order: Array | None, starts: list[Array]
-) -> Answer:
-    """Evaluate the criterion at ``order``, or minimize it if that is ``None``."""
+def _solve(items: ItemArrays, rule: StoppingRule, criterion: str, options: Options) -> Answer:
+    """Evaluate the criterion at the task's order, or minimize it from the feasible ``options.starts``."""
+    order, starts = rule.limit.task.decision, list(options.starts)
     if _may_separate(items, criterion):
         phase = rule.limit.with_share_of_time(1.0 if items.problem.budget == np.inf else SEPARATE_TIME)
         if answer := solve_alone(items, phase, rule.progress, criterion, order):
@@ -70,9 +69,12 @@ def _solve(
     regret = CappedRegret if items.p == 1 and items.size > FEW_ITEMS else SharedRegret
     shared, own = (regret, OwnRegret) if criterion == "regret" else (SharedWorstCase, OwnWorstCase)
     lagrangian = shared(items, rule.limit) if items.shares_ball else own(items, rule.limit)
-    if order is None:
-        return minimax.minimize(lagrangian, rule, starts)
-    return minimax.evaluate(lagrangian, rule, order)
+    if order is not None:
+        return minimax.evaluate(lagrangian, rule, order)
+    if compares := options.by_regret_found and criterion == "regret":
+        # The Lagrangian keeps the whole time, for the comparison.
+        rule.limit = rule.limit.with_share_of_time(SEARCH_TIME)
+    return minimax.minimize(lagrangian, rule, starts, compares)
 
 
 def _may_separate(items: ItemArrays, criterion: str) -> bool:

@@ -62,6 +62,10 @@ class Master:
         shares |= {cut: share for share, cut in self._regions[-1].proof}
         return [(share, cut) for cut, share in shares.items()]
 
+    def highest(self, order: Array) -> float:
+        """Return the highest cut at ``order``, which is the largest regret found for it."""
+        return float(cut_terms(self.cuts, order[None], self._limit).sum(axis=2).max())
+
     def add(self, cut: Cut) -> None:
         """Add a cut. If there are too many, drop the one that has gone unused longest."""
         self.changes += 1
@@ -84,7 +88,7 @@ class Master:
             self._points = [order, *self._points[: constants.GRID_POINTS]]
             if value <= level:
                 trial = feasible(items, order)
-                if not items.whole or cut_terms(self.cuts, trial[None], limit).sum(axis=2).max() <= level:
+                if not items.whole or self.highest(trial) <= level:
                     return trial
             # 2. Take a lower bound, and a new point of the grid, from the program's mixture.
             lower, minimizer = minimize_mixture(items, mixture, region.box, limit)

@@ -69,10 +69,11 @@ def _bound_order(
     return worst, lower, upper
 
 
-def minimize(lagrangian: Lagrangian, rule: StoppingRule, starts: Sequence[Array]) -> Answer:
+def minimize(lagrangian: Lagrangian, rule: StoppingRule, starts: Sequence[Array], compares: bool) -> Answer:
     """Return the orders of least regret. ``upper`` always holds at ``order``, and ``lower`` at all orders.
 
-    ``starts`` are feasible orders from the caller, which compete with those of the relaxation.
+    ``starts`` are feasible orders from the caller, which compete with those of the relaxation. If the bounds
+    stay apart, the result has the least upper bound, or if ``compares``, the least regret found.
     """
     items, limit = lagrangian.items, rule.limit
 
@@ -111,15 +112,12 @@ def minimize(lagrangian: Lagrangian, rule: StoppingRule, starts: Sequence[Array]
         master.add(cut)
     # Evaluate the caller's orders, each with its own limit on work, and with time left for step 4.
     for start in starts:
-        if not limit.task.out_of_time():
-            phase = limit.with_share_of_time(1 / (len(starts) + 1))
-            own_rule = StoppingRule(items, phase, Progress("a candidate"), limits_work=True)
-            cut, _, bound = _bound_order(lagrangian, own_rule, start, cutoff=upper)
-            master.add(cut)
-            order, upper = (start, bound) if bound < upper else (order, upper)
+        if (bound := _search(lagrangian, master, start, upper, 1 / (len(starts) + 1), 1.0)) < upper:
+            order, upper = start, bound
 
     # 4. Close the gap by cutting planes. A round aims to raise the lower bound to `level`, to lower the upper
     # bound to `target`, or to cut off the trial orders. A failed linear program ends the search.
+    trials = [candidate]
     with suppress(OutOfTime, NumericalError, NoOptimum):
         while not rule.is_met(master.lower, upper, master.changes):
             lower, gap = master.lower, upper - master.lower
@@ -130,9 +128,33 @@ def minimize(lagrangian: Lagrangian, rule: StoppingRule, starts: Sequence[Array]
                 continue
             for cut in _find_cuts(lagrangian, rule, tree, trial, level, target):
                 master.add(cut)
+            trials = [trial, *trials[: constants.RIVALS]]
             if tree.bound < upper:
                 order, upper = trial, tree.bound
+
+    # 5. Compare with the rival at which the cuts are lowest. It may merely have been searched less, so both
+    # get a like search. A rival whose own gap then exceeds the solve's is still too little known.
+    if compares and (gap := upper - master.lower) > limit.task.allowed_gap(upper, items.scale):
+        work = constants.COMPARISON_WORK * rule.work_share
+        upper = min(upper, _search(lagrangian, master, order, np.inf, 0.5, work))
+        if (rival := min([order, *trials, *starts], key=master.highest)) is not order:
+            bound = _search(lagrangian, master, rival, master.highest(order), 1.0, work)
+            if bound - gap <= master.highest(rival) < master.highest(order):
+                order, upper = rival, bound
     return _answer(limit, order, master.lower, upper, master.proof, master.cuts)
+
+
+def _search(
+    lagrangian: Lagrangian, master: Master, order: Array, cutoff: float, time_share: float, work_share: float
+) -> float:
+    """Return an upper bound at ``order``, from a search with its own limit. The master gets its best cut."""
+    if lagrangian.limit.task.out_of_time():
+        return np.inf
+    limit = lagrangian.limit.with_share_of_time(time_share)
+    rule = StoppingRule(lagrangian.items, limit, Progress("one order"), work_share)
+    cut, _, upper = _bound_order(lagrangian, rule, order, cutoff)
+    master.add(cut)
+    return upper
 
 
 def _find_cuts(

@@ -63,8 +63,7 @@ class _OwnBalls(Lagrangian):
         ones. The model is below g, so upper bounds come only from g itself.
         """
         stop, best = self.relaxation_stop(limit), None
-        known, order, nu = self._start(limit)
-        multipliers = self.typical[TRANSPORT], nu
+        known, order, multipliers = self._start(limit)
         for _ in range(constants.MAX_ITERATIONS):
             # 1. Evaluate g, and add the solutions to the model, as lines with their heights at the anchors.
             try:
@@ -114,8 +113,8 @@ class _OwnBalls(Lagrangian):
 
         return minimize_dual(least_g, start, self.typical, self.relaxation_stop(limit).nested())
 
-    def _start(self, limit: Limit) -> tuple[Array, Array, float]:
-        """Return the first lines of the model, and the orders and the multiplier to try first.
+    def _start(self, limit: Limit) -> tuple[Array, Array, Multipliers]:
+        """Return the first lines of the model, and the orders and the multipliers to try first.
 
         The two lines have the benchmark 0, move nothing, and give all demands one piece of the loss.
         """
@@ -125,7 +124,9 @@ class _OwnBalls(Lagrangian):
         heights = items.slopes(masses) * self.anchors[:, None] - masses * items.total_cost[:, None] * means
         if not self.has_benchmark:
             heights += items.penalties[:, None] * means
-        return np.stack([heights, masses, 0 * masses, 0 * masses]), *sample_orders(items)
+        # In a shared ball at p = 1 no demand moves at this lambda, which makes the first bound a fair one.
+        (order, nu), lam = sample_orders(items), items.shares_ball * items.total_cost.max() * items.radii[0]
+        return np.stack([heights, masses, 0 * masses, 0 * masses]), order, (lam, nu)
 
 
 class OwnRegret(_OwnBalls):
@@ -241,7 +242,7 @@ class OwnWorstCase(_OwnBalls):
             self._solved[item, order] = [(answer.value, mass, 0.0)], answer.upper_bound
         return self._solved[item, order]
 
-    def _start(self, limit: Limit) -> tuple[Array, Array, float]:
+    def _start(self, limit: Limit) -> tuple[Array, Array, Multipliers]:
         """Refine the model with lines from cuts, which cost far less than a solve for every item.
 
         The best order is where the lines of slightly less and slightly more than its own mass meet. So each
@@ -260,4 +261,4 @@ class OwnWorstCase(_OwnBalls):
                 at_zero = cut.offsets - items.total_cost * (leftover * cut.atoms[:, :-1]).sum(axis=1)
                 heights = at_zero[:, None] + items.slopes(mass) * self.anchors[:, None]
                 known = np.dstack([known, [heights, mass, 0 * mass, 0 * mass]])
-        return known, cast(Array, self._minimize_model(known, (0.0, 0.0), limit).best.order), 0.0
+        return known, cast(Array, self._minimize_model(known, (0.0, 0.0), limit).best.order), (0.0, 0.0)

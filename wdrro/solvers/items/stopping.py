@@ -12,12 +12,13 @@ from wdrro.solvers.items.arrays import ItemArrays
 class StoppingRule:
     """The test before each round of a main loop, which also reports the bounds.
 
-    If ``limits_work``, only the work from the first test onward is limited. The relaxation and its rounding
-    come before that: they take polynomial time, and give most of the answer.
+    The limit on work is ``work_share``, which may be infinite, times ``closing_work``. It counts from the
+    first test. The relaxation and its rounding come before that: they take polynomial time, and give most of
+    the answer.
     """
 
-    def __init__(self, items: ItemArrays, limit: Limit, progress: Progress, limits_work: bool) -> None:
-        self.items, self.limit, self.progress, self.limits_work = items, limit, progress, limits_work
+    def __init__(self, items: ItemArrays, limit: Limit, progress: Progress, work_share: float) -> None:
+        self.items, self.limit, self.progress, self.work_share = items, limit, progress, work_share
         self._first_work = np.inf
         self._stalls = 0
         self._state: tuple[float, ...] = ()
@@ -26,8 +27,7 @@ class StoppingRule:
         """Tell whether to stop. A round has stalled if it left the bounds and the count ``changes`` alone."""
         self.progress.report(lower, upper)
         self._first_work = min(self._first_work, self.limit.work)
-        if self.limits_work:
-            self.limit.max_work = self._first_work + self.closing_work(lower, upper)
+        self.limit.max_work = self._first_work + self.work_share * self.closing_work(lower, upper)
         self._stalls = self._stalls + 1 if (lower, upper, changes) == self._state else 0
         self._state = lower, upper, changes
         is_open = upper - lower > self.aimed_gap(upper)
