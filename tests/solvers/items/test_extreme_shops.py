@@ -136,3 +136,11 @@ def test_a_tiny_weight_and_large_prices_raise_no_warning():
     )
     weights = [0.005044738365131827, 2.9138318419819664e-12, 1.0990681062082284]
     assert wdrro.solve(problem, Ball([[0, 0], [0, 3], [0, 1]], 0.3 * 3, weights=weights)).status == "optimal"
+
+
+def test_a_near_tie_beside_an_outlier_keeps_the_lower_bound_true():
+    problem = wdrro.multi_item_newsvendor([1, 1], [2 + 1e-12, 3], budget=1e16)
+    ball = wdrro.WassersteinBall([[1, 2], [1e15, 3]], 0)
+    far = wdrro.evaluate(problem, ball, [1e15, 3], criterion="expected")
+    # Values at the outlier are rounded to 1/8.
+    assert wdrro.solve(problem, ball, criterion="expected").lower_bound <= far.upper_bound + 0.25 < -400

@@ -105,6 +105,8 @@ FRACTION_COST = 1e-3
 ROUNDING = 1e-13
 # Probabilities this close count as equal, as they do for one item.
 TIE = 1e-12
+# The share of the loss scale that a tie may hide. It is far below any tolerance.
+NEGLIGIBLE_GAIN = 1e-8
 # Multipliers this close in ratio, or probabilities this close to a sum of weights, are not told apart.
 RESOLUTION = 1e-14
 # An order this close to a whole number is that number.

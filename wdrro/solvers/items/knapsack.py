@@ -11,7 +11,7 @@ import numpy as np
 from wdrro.model.arrays import Array, IndexArray
 from wdrro.solvers.core.compiled import compiled
 from wdrro.solvers.items.arrays import ItemArrays
-from wdrro.solvers.items.constants import NEARLY_WHOLE, TIE
+from wdrro.solvers.items.constants import NEARLY_WHOLE, NEGLIGIBLE_GAIN, TIE
 
 # The bisection ends at the resolution of floating point: at this relative width, or this close to 0.
 _WIDTH, _NEAR_ZERO = 1e-15, 1e-300
@@ -34,8 +34,11 @@ def best_orders(items: ItemArrays, demands: Array, weights: Array, box: Array) -
     masses = np.zeros((items.size, demands.shape[1] + 1))
     np.cumsum(weights, axis=1, out=masses[:, 1:])
     slopes = items.slopes(masses / masses[:, -1:])
-    slopes[np.abs(slopes) <= TIE * np.minimum(items.underage, items.overage)[:, None]] = 0.0
     ends = np.column_stack([demands, np.full(items.size, np.inf)])
+    # A slope within rounding of 0 is a tie, unless it adds up to a real gain on the way to a far outlier.
+    rows, pieces = np.nonzero(np.abs(slopes) <= TIE * np.minimum(items.underage, items.overage)[:, None])
+    gains = -slopes[rows, pieces] * np.minimum(ends[rows, pieces], demands[rows, -1])
+    slopes[rows, pieces] *= gains > NEGLIGIBLE_GAIN * items.scale
     return solve_knapsack(slopes, ends, box, items.usage, items.budget)
 
 
