@@ -64,7 +64,8 @@ def solve(
         - ``"ex_post_regret"``: the regret against a benchmark that sees each outcome.
         - ``"robust"``, ``"robust_regret"``: the largest loss or regret over the support.
     method : str
-        - ``"auto"``: exact where that is quick, and otherwise a fixed amount of work, with bounds.
+        - ``"auto"``: exact where that is quick, and otherwise the best decision that a fixed amount of work
+          finds, with bounds that may lie far apart.
         - ``"exact"``: go on until the bounds meet or time runs out.
         - ``"relaxation"``, ``"global_solver"``, ``"cho_yang"``: the paper's methods, for ``"regret"``.
     tol : float
@@ -78,17 +79,20 @@ def solve(
         programs, and ``"scip"`` or ``"gurobi"`` for ``"global_solver"``.
     **options
         For the method. ``"auto"`` and ``"exact"`` take ``progress``, to show or hide the closing gap.
-        ``"auto"`` also takes ``candidates``, decisions to start from, and ``use_all_time=False``, which
-        makes ``time_limit`` a mere cap. ``"relaxation"`` takes ``witnesses`` and, with bilinear terms,
-        ``centers``, ``refinements`` and ``covering_radius``; ``"cho_yang"`` takes ``subproblem`` and
-        ``witnesses``. The newsvendors' own solvers take the options of ``"auto"`` for every criterion. For
-        one item, which is solved exactly in one step, they change nothing, and ``"exact"`` takes none.
+        ``"auto"`` also takes ``candidates``, decisions to start from; ``use_all_time=False``, which makes
+        ``time_limit`` a mere cap; and ``choose``. Where the bounds stay apart, ``choose="regret_found"`` (the
+        default) returns the decision with the least regret found, and ``"upper_bound"`` the one with the
+        least upper bound, which is often ERM's. The newsvendors' own solvers take these for every criterion.
+        For one item, which is solved exactly in one step, they change nothing, and ``"exact"`` takes none.
+        ``"relaxation"`` takes ``witnesses`` and, with bilinear terms, ``centers``, ``refinements`` and
+        ``covering_radius``. ``"cho_yang"`` takes ``subproblem`` and ``witnesses``.
 
     Returns
     -------
     Result
         Its ``decision`` is a 1-D array, and ``lower_bound <= min R <= R(decision) <= upper_bound``.
-        ``status`` is ``"optimal"`` if the bounds meet, and otherwise ``"bounded"`` or ``"time_limit"``.
+        ``status`` is ``"optimal"`` if the bounds meet, and otherwise ``"bounded"`` or ``"time_limit"``. The
+        bounds are proved; ``value`` is only the largest regret that was found for the decision.
 
     Raises
     ------

@@ -101,7 +101,7 @@ def test_the_footer_claims_only_what_the_bounds_show(table):
     assert "than DRO, but not that it has less than ERM" in table((2, 2), (4, 4), (2, 2))
     out = table((1, 3), (1, np.inf), (1, 2), status="bounded")
     assert "do not show that DRRO has less regret than ERM or DRO" in out
-    assert "best portfolio found" in out
+    assert "best portfolio found" in out and "is no bound" in out and "Proved: " in out
     assert "optimal" not in out
     assert "unknown" in out
     assert "less regret than ERM.\nEach policy" in table((3, 3), (4, 4), (2, 2), radii=(1, 2, 1))

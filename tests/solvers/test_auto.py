@@ -69,7 +69,7 @@ def test_the_upper_bound_is_never_above_the_first_one(work, monkeypatch):
     monkeypatch.setattr(tuning, "MAX_MULTISTART_WORK", work)
     ball = RETURNS.with_radius(0.001)
     first = wdrro.solve(SIX_ASSETS, ball, time_limit=0)
-    assert wdrro.solve(SIX_ASSETS, ball).upper_bound <= first.upper_bound
+    assert wdrro.solve(SIX_ASSETS, ball, choose="upper_bound").upper_bound <= first.upper_bound
 
 
 def test_a_time_limit_replaces_the_fixed_work_unless_it_is_only_a_cap():
@@ -129,7 +129,7 @@ def test_the_relaxation_or_the_samples_answer_if_the_search_fails(monkeypatch):
 def test_caps_too_tight_to_branch_on_still_give_bounds():
     problem = wdrro.mean_cvar(16, alpha=0.8, risk_aversion=1, riskless_return=None, max_weight=0.15)
     ball = wdrro.WassersteinBall(np.random.default_rng(0).normal(0.01, 0.05, (30, 16)), 0.01, 1, 1)
-    result = wdrro.solve(problem, ball)
+    result = wdrro.solve(problem, ball, choose="upper_bound")
     wdrro.verify(problem, ball, result)
     erm = wdrro.evaluate(problem, ball, wdrro.solve(problem, ball, criterion="expected").decision)
     assert 0 < result.lower_bound <= result.value <= result.upper_bound <= erm.upper_bound * (1 + 1e-9)
@@ -138,10 +138,10 @@ def test_caps_too_tight_to_branch_on_still_give_bounds():
 @pytest.mark.parametrize(
     "options",
     [{"candidates": bad} for bad in (5, None, "ab", np.array(1.0), [5], [[1, 2, 3]], [[1, np.nan]])]
-    + [{"use_all_time": "no"}],
+    + [{"use_all_time": "no"}, {"choose": "best"}, {"choose": None}],
 )
 def test_bad_options_are_refused(options):
-    with pytest.raises(wdrro.InputError, match=r"candidate|use_all_time"):
+    with pytest.raises(wdrro.InputError, match=r"candidate|use_all_time|choose"):
         wdrro.solve(TWO_ITEMS, DEMAND, **options)
 
 

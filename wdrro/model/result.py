@@ -8,6 +8,8 @@ import numpy as np
 from wdrro.model.arrays import Array, IndexArray
 
 Status = Literal["optimal", "bounded", "time_limit"]
+# The methods whose value is what a worst case attains.
+_SEARCHES = ("exact", "multistart", "items")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,9 +56,11 @@ class Result:
     decision : ndarray, shape (d,)
         An array, also for one variable.
     value : float
-        The objective of the method that ran. It is no bound: compare decisions by their bounds.
+        Not proved. For ``"auto"`` and ``"exact"`` it is the largest regret, or loss, that was found for the
+        decision, so the true one may be as high as ``upper_bound``. For the paper's methods it is their
+        objective.
     lower_bound, upper_bound : float
-        From ``evaluate``, ``lower_bound <= R(decision) <= upper_bound``. From ``solve``,
+        Proved. From ``evaluate``, ``lower_bound <= R(decision) <= upper_bound``. From ``solve``,
         ``lower_bound <= min R <= R(decision) <= upper_bound``. Infinite where none is known.
     status : str
         ``"optimal"`` if the bounds meet within ``tol``, otherwise ``"time_limit"`` if time ran out, or
@@ -91,9 +95,11 @@ class Result:
     minimized: bool
 
     def __repr__(self) -> str:
+        is_found = self.status != "optimal" and "regret" in self.criterion and self.method in _SEARCHES
+        found, proved = (" (worst found)", "proved ") if is_found else ("", "")
         return (
-            f"Result(decision={_short(self.decision)}, {self.criterion}={self.value:.6g}, "
-            f"bounds=[{self.lower_bound:.6g}, {self.upper_bound:.6g}], "
+            f"Result(decision={_short(self.decision)}, {self.criterion}={self.value:.6g}{found}, "
+            f"{proved}bounds=[{self.lower_bound:.6g}, {self.upper_bound:.6g}], "
             f"status={self.status!r}, method={self.method!r})"
         )
 

@@ -225,9 +225,11 @@ def test_too_many_variables_get_bounds_from_auto_and_an_error_from_exact(monkeyp
     ball = wdrro.WassersteinBall(samples, 0.5)
     with pytest.raises(wdrro.InputError, match="method='auto'"):
         wdrro.solve(problem, ball, method="exact")
-    result = wdrro.solve(problem, ball)
+    result, cautious = wdrro.solve(problem, ball), wdrro.solve(problem, ball, choose="upper_bound")
     wdrro.verify(problem, ball, result)
-    assert result.upper_bound <= wdrro.solve(problem, ball, method="relaxation").upper_bound + 1e-7
+    assert cautious.upper_bound <= wdrro.solve(problem, ball, method="relaxation").upper_bound + 1e-7
+    relaxed = wdrro.evaluate(problem, ball, result.decision, method="relaxation")
+    assert result.upper_bound <= relaxed.upper_bound + 1e-7
     # Shift all samples by the radius, and find each shifted sample's best benchmark by a linear program.
     attained = []
     for angle in np.linspace(0, 2 * np.pi, 12, endpoint=False):

@@ -103,6 +103,7 @@ def regret_by_brute_force(decision, benchmarks, ball, cash_return, nested):
 @pytest.mark.parametrize(
     ("assets", "options"),
     [
+        (1, {"min_weight": -0.5}),
         (2, {"min_weight": -0.5, "riskless_return": 0.01}),
         (2, {"min_weight": -1, "max_weight": 1.5, "riskless_return": None}),
         (2, {"min_weight": [0.2, 0.1]}),
@@ -127,6 +128,8 @@ def test_regrets_against_brute_force(assets, options, criterion):
     ("assets", "options", "criterion", "method"),
     [
         (1, {"min_weight": -2}, "regret", "auto"),
+        (1, {"min_weight": -2}, "nested_regret", "auto"),
+        (1, {"min_weight": -2, "max_weight": -0.5}, "nested_regret", "exact"),
         (1, {"min_weight": -2}, "regret", "relaxation"),
         (1, {"min_weight": -2, "max_weight": -0.5}, "regret", "exact"),
         (1, {"min_weight": 0.2, "limits": wdrro.Polyhedron([[2]], [1.4])}, "nested_regret", "auto"),
@@ -158,8 +161,3 @@ def test_floors_that_use_all_the_wealth_leave_no_nested_regret(riskless_return):
     result = wdrro.solve(problem, wdrro.WassersteinBall(RETURNS, 0.01, 1, 1), criterion="nested_regret")
     assert result.decision[:-1] == pytest.approx([1 / 3] * 3)
     assert result.upper_bound < 1e-9
-
-
-def test_the_closed_form_is_not_applied_to_a_short():
-    with pytest.raises(wdrro.InputError, match="single asset allows no short"):
-        wdrro.solve(portfolio(1, min_weight=-1), wdrro.WassersteinBall([0.1], 0.1), criterion="nested_regret")

@@ -7,10 +7,6 @@ import wdrro
 from tests.solvers.convex import paper_programs
 from tests.solvers.convex.instances import ORDERS_AND_NORMS, SET_KINDS, as_general, random_instance
 from wdrro import WassersteinBall
-from wdrro.model.task import Task
-from wdrro.solvers.convex.adversary import worst_distribution
-from wdrro.solvers.core.cuts import cut_value
-from wdrro.solvers.core.rays import ray_distribution
 
 
 def relaxed(problem, ball, decision=None, **keywords):
@@ -94,18 +90,6 @@ def test_two_item_reference_values(radius, value, least):
     result = relaxed(wdrro.two_item_newsvendor([6, 6], [20, 7], 0.1), WassersteinBall(demand, radius))
     assert result.value == pytest.approx(value, rel=3e-5)
     assert 0.9 * least <= result.lower_bound <= least
-
-
-@pytest.mark.parametrize("p", [1, 1.5, 2])
-def test_straight_moves_are_the_worst_ones_on_a_line(p):
-    problem = as_general(wdrro.newsvendor(0.4, 1, max_demand=4))
-    task = Task(problem, WassersteinBall(np.random.default_rng(0).uniform(0, 3, 30), 0.2, p))
-    decision = np.array([1.5])
-    for benchmark in np.array([[0.9], [2.2]]):
-        quick, exact = (find(task, decision, benchmark) for find in (ray_distribution, worst_distribution))
-        assert cut_value(problem, decision, quick) == pytest.approx(
-            cut_value(problem, decision, exact), rel=1e-4
-        )
 
 
 @pytest.mark.parametrize("radius", [0, 5])

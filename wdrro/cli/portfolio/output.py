@@ -4,8 +4,6 @@ from argparse import Namespace
 from collections.abc import Iterator
 from decimal import Decimal
 
-import numpy as np
-
 from wdrro.cli.common import OWN_BALLS
 from wdrro.cli.console import decimals_for, outward, print_csv, print_table
 from wdrro.cli.portfolio.study import Portfolio
@@ -110,9 +108,9 @@ def _on_the_status(portfolios: dict[str, Portfolio], bounds: Bounds, tol: Decima
         )
     if portfolios["DRRO"].status != "optimal":
         least = bounds["DRRO"][0]
-        yield f"DRRO is the best portfolio found; none has a regret below {least:f}% at its radius."
-        if np.allclose(portfolios["DRRO"].weights, portfolios["ERM"].weights, atol=1e-6):
-            yield "It is ERM's portfolio, because no other could be given a lower upper bound."
+        found = max(Decimal(100 * portfolios["DRRO"].regret_found).quantize(least), least)
+        yield f"DRRO is the best portfolio found. The worst regret found for it, {found:f}%, is no bound."
+        yield f"Proved: its 'regret at most', and that none has a regret below {least:f}% at its radius."
 
 
 def _comparison(portfolios: dict[str, Portfolio], bounds: Bounds) -> Iterator[str]:

@@ -32,6 +32,7 @@ class Portfolio:
     regret_lower: float
     regret_upper: float
     status: str
+    regret_found: float = 0.0  # the largest that the search met, which is no bound
 
 
 class Study:
@@ -130,7 +131,9 @@ class Study:
         weights /= weights.sum()
         weights[:-1] = np.clip(weights[:-1], self.arguments.min_weight, self.arguments.max_weight)
         bounds = regret.lower_bound, regret.upper_bound
-        return Portfolio(ball.radius, weights, -float(losses.mean()), float(cvar), *bounds, regret.status)
+        return Portfolio(
+            ball.radius, weights, -float(losses.mean()), float(cvar), *bounds, regret.status, regret.value
+        )
 
 
 def _at_least(regret: wdrro.Result, least: wdrro.Result, task: Task) -> wdrro.Result:

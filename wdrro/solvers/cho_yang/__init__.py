@@ -42,8 +42,9 @@ from wdrro.solvers.core.boxing import regret_domain
 from wdrro.solvers.core.cuts import cut_value
 from wdrro.solvers.core.domain import Domain
 from wdrro.solvers.core.geometry import extent
+from wdrro.solvers.core.limit import Limit
 from wdrro.solvers.core.local_search import climb
-from wdrro.solvers.core.repair import pull_inside
+from wdrro.solvers.core.repair import pull_inside, sample_distribution
 from wdrro.solvers.core.sample_bounds import sample_regret
 from wdrro.solvers.core.scaling import Scaling, solve_scaled
 from wdrro.solvers.pyomo.backend import LOOP_TIME_SHARE, Backend
@@ -56,8 +57,8 @@ _INSTEAD = "method='exact' or method='relaxation'"
 # Benchmarks are sought this far, in scaled units, beyond those that can be best for some distribution. A
 # longer reach follows the surrogate on wider decision sets, and worsens the subproblem's conditioning.
 _BENCHMARK_REACH = 1e3
-# The stretch and the rounds of the local search that tests a solver's claim. More rounds test it harder.
-_TEST_STRETCH, _TEST_ROUNDS = 1.5, 4
+# The rounds of the local search that tests a solver's claim. More rounds test it harder.
+_TEST_ROUNDS = 5
 
 
 def surrogate(task: Task, *, subproblem: str = "auto", witnesses: bool = True) -> Answer:
@@ -110,8 +111,8 @@ def _scaled_surrogate(backend: Backend | None, witnesses: bool, scaling: Scaling
     # 3. Turn the claim into the upper bound. A solver's claim must exceed every cut and every known regret.
     upper = found.claim + subproblem.claim_error(found.claim)
     if backend is not None:
-        start = np.asarray(found.solutions[0].benchmark)
-        tests = [*cases, *first.worst_cases, climb(task, found.decision, start, _TEST_STRETCH, _TEST_ROUNDS)]
+        start = sample_distribution(ball, found.solutions[0].benchmark)
+        tests = [*cases, *first.worst_cases, climb(Limit(task), domain, found.decision, start, _TEST_ROUNDS)]
         regrets = [cut_value(problem, found.decision, case) for case in tests]
         upper = backend.checked(found.claim, max(0.0, found.largest_cut, *regrets))
     decision = found.decision if upper <= first.upper_bound else first.decision

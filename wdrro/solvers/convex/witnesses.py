@@ -20,18 +20,16 @@ from wdrro.solvers.convex.adversary import worst_distribution
 from wdrro.solvers.core.best_decision import INFINITE_REGRET, best_decision
 from wdrro.solvers.core.cuts import Cut, cut_value
 from wdrro.solvers.core.domain import Domain
-from wdrro.solvers.core.geometry import move_units
-from wdrro.solvers.core.local_search import climb, with_good_benchmark
+from wdrro.solvers.core.limit import Limit
+from wdrro.solvers.core.local_search import climb, shifted_benchmarks, with_best_benchmark
 from wdrro.solvers.core.master import Master
 from wdrro.solvers.core.repair import sample_distribution
 
 # These trade time against the height of the lower bound.
-# The search starts from shifts along at most this many axes.
-_START_AXES = 10
-# The ``(stretch, rounds)`` of ``climb``: from every start, from the finalists at a given decision, and at
-# each new decision of the master.
-_WIDE_CLIMB, _FINAL_CLIMB, _MASTER_CLIMB = (2.0, 4), (1.2, 5), (1.25, 3)
-_FINALISTS = 3
+# The work of finding starts, which limits them where there are many outcomes.
+_START_WORK = 0.3
+# The most rounds and work of one ``climb``, and how many get a second one at a given decision.
+_CLIMB_ROUNDS, _CLIMB_WORK, _FINALISTS = 6, 0.025, 3
 # The accuracy of each solve of the master, as a share of the largest cut. Only the last gives the bound.
 _MASTER_ACCURACIES = (3e-3, 3e-3, 5e-4)
 # Two benchmarks count as one start if their directions from the decision have at least this cosine.
@@ -45,18 +43,19 @@ def regret_witnesses(
 
     ``decision`` is the task's, or else a good guess. ``hints`` are recovered from a relaxation's solution.
     """
-    problem, ball, sample = task.problem, task.ball, sample_distribution(task.ball)
+    problem, sample = task.problem, sample_distribution(task.ball)
 
     # 1. Climb from the best benchmarks for the hints, and for the samples shifted along each axis.
-    recovered = [with_good_benchmark(task, hint, decision) for hint in hints or [sample]]
-    shifts = np.diag(move_units(problem, ball.radius))[:_START_AXES]
-    shifted = [replace(sample, atoms=ball.samples + shift) for shift in (*shifts, *-shifts)]
-    starts = [with_good_benchmark(task, case, decision) for case in shifted if not task.out_of_time()]
-    cases = recovered + _climb_from_best(task, decision, recovered + starts, None, *_WIDE_CLIMB)
+    domain, limit = Domain.of(problem.decisions), Limit(task, _START_WORK)
+    recovered = [
+        with_best_benchmark(limit, domain, replace(hint, benchmark=decision)) for hint in hints or [sample]
+    ]
+    starts = [replace(sample, benchmark=each) for each in shifted_benchmarks(limit, domain, decision)]
+    cases = recovered + _climb_from_best(task, decision, recovered + starts, None)
 
     # 2. At a given decision, refine the best few, and finish the best one with exact steps.
     if task.decision is not None:
-        cases += _climb_from_best(task, decision, cases, _FINALISTS, *_FINAL_CLIMB)
+        cases += _climb_from_best(task, decision, cases, _FINALISTS)
         best = max(cases, key=lambda case: cut_value(problem, decision, case))
         best = _alternate_exactly(task, decision, _alternate_exactly(task, decision, best))
         return cut_value(problem, decision, best), (best,)
@@ -84,12 +83,12 @@ def _least_regret(task: Task, decision: Array, fresh: list[Distribution]) -> tup
         if solves == len(_MASTER_ACCURACIES) or task.out_of_time():
             break
         # A minimum rests on up to d + 1 cuts. Climb from one more than that.
-        fresh = _climb_from_best(task, decision, cases, len(decision) + 2, *_MASTER_CLIMB)
+        fresh = _climb_from_best(task, decision, cases, len(decision) + 2)
     return minimum.lower_bound, cases
 
 
 def _climb_from_best(
-    task: Task, decision: Array, cases: list[Distribution], count: int | None, stretch: float, rounds: int
+    task: Task, decision: Array, cases: list[Distribution], count: int | None
 ) -> list[Distribution]:
     """Climb from the benchmarks of up to ``count`` of the largest cuts, one for each direction."""
     starts, directions = [], np.zeros((0, len(decision)))
@@ -97,9 +96,11 @@ def _climb_from_best(
         step = np.asarray(case.benchmark) - decision
         step = step / (np.linalg.norm(step) or 1.0)
         if np.all(directions @ step < _SAME_DIRECTION):
-            starts.append(np.asarray(case.benchmark))
+            starts.append(case)
             directions = np.vstack([directions, step])
-    return [climb(task, decision, beta, stretch, rounds) for beta in starts[:count] if not task.out_of_time()]
+    domain = Domain.of(task.problem.decisions)
+    in_time = (case for case in starts[:count] if not task.out_of_time())
+    return [climb(Limit(task, _CLIMB_WORK), domain, decision, case, _CLIMB_ROUNDS) for case in in_time]
 
 
 def _alternate_exactly(task: Task, decision: Array, case: Distribution) -> Distribution:

@@ -34,7 +34,8 @@ Maximizing over the distribution:
 
 - ``duality.py``: upper bounds from the multipliers of transport, the support and the benchmark's pieces.
 - ``repair.py``: from a solver's approximate plan to a distribution in the ball.
-- ``rays.py``, ``local_search.py``: heuristics for a bad distribution and benchmark, and so for lower bounds.
+- ``candidates.py``, ``local_search.py``: heuristics for a bad distribution and benchmark, for lower bounds.
+- ``axis_bound.py``: an upper bound on the regret for the l1 norm, from one ERM program for each direction.
 
 Problems in one variable, for the newsvendor and its relatives:
 

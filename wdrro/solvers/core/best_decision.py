@@ -13,25 +13,31 @@ The lower bound does not rest on a solver's accuracy. For any convex combination
 proposes mu, and the bound is that function's minimum, computed here.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
-from wdrro.model.arrays import TINY, Array, conjugate, row_norms
+from wdrro.model.arrays import ROUNDING, TINY, Array, IndexArray, conjugate, row_norms
 from wdrro.model.errors import NumericalError, UnboundedError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution
 from wdrro.model.sets import NormBall
 from wdrro.solvers.core.cuts import Cut
 from wdrro.solvers.core.domain import Domain
+from wdrro.solvers.core.limit import Limit, Step
 from wdrro.solvers.core.linear import NOISE, LinearProgram, NoOptimum, least_on_box
 from wdrro.solvers.core.master import NO_MINIMUM
 
 INFINITE_REGRET = "the regret is infinite: a benchmark can lower its loss without limit; bound the decisions"
 # Up to this many pairs of an atom and a piece, one linear program is quicker than a series of smaller ones.
 _DIRECT_LIMIT = 2500
+# Of many pieces, a program first has only this many highest ones of each atom. Each retry adds half as many.
+_FIRST_PIECES = 8
+# In counting work: a call takes about this many programs, and from a good start this share of their pivots.
+_PROGRAMS_PER_CALL, _SPARSITY = 3, 0.13
 # HiGHS takes a huge cost for an infinite one, so costs are capped. The bound uses the true ones.
 _MAX_COST = 1e15
 # Clarabel's gap and infeasibility. A larger one saves iterations and leaves a weaker bound.
@@ -57,7 +63,8 @@ def best_decision(
     decision = domain.pull_inside(np.zeros(problem.n_decisions) if start is None else start)
     atoms, weights = case.atoms[case.weights != 0], case.weights[case.weights != 0]
     indices = np.arange(len(weights))
-    groups = indices if len(weights) * problem.n_pieces <= _DIRECT_LIMIT else np.zeros_like(indices)
+    is_small = len(weights) * min(problem.n_pieces, _FIRST_PIECES) <= _DIRECT_LIMIT
+    groups = indices if is_small else np.zeros_like(indices)
     count, bound = 0, -np.inf  # the number of groups in the last program, and its bound
     while True:
         # 1. Split each group by the piece that is active at the decision. If none splits, it is optimal.
@@ -71,7 +78,7 @@ def best_decision(
         count, masses = merge.shape[0], merge.sum(axis=1)
         means = merge @ atoms / masses[:, None]
         try:
-            decision, bound = _solve_linear(problem, domain, means, masses, decision)
+            decision, bound = _solve_lazily(problem, domain, means, masses, decision)
         except NoOptimum:
             if count == len(indices):
                 raise UnboundedError(unbounded) from None
@@ -85,6 +92,13 @@ def best_decision(
         decision = domain.pull_inside(decision)
 
 
+def charge_best_decision(limit: Limit) -> None:
+    """Count the work of ``best_decision`` from a good start, on about as many atoms as there are samples."""
+    problem, atoms = limit.task.problem, len(limit.task.ball.weights)
+    entries = atoms * problem.n_decisions * min(problem.n_pieces - 1, _FIRST_PIECES)
+    limit.charge(Step.LINEAR_PROGRAM, _SPARSITY * entries, _PROGRAMS_PER_CALL)
+
+
 def least_cut(problem: Problem, case: Distribution, start: Array) -> float:
     """Return a lower bound on the minimum of one distribution's cut, which lies near ``start``."""
     try:
@@ -95,8 +109,26 @@ def least_cut(problem: Problem, case: Distribution, start: Array) -> float:
     return bound + Cut(problem, case)(start) - Cut(problem, replace(case, benchmark=None))(start)
 
 
-def _solve_linear(
+def _solve_lazily(
     problem: Problem, domain: Domain, atoms: Array, weights: Array, start: Array
+) -> tuple[Array, float]:
+    """Solve with the pieces that are nearest to the top at the points tried so far, until none is missed."""
+    count, pieces, distances = _FIRST_PIECES, problem.pieces(start, atoms), np.inf
+    with suppress(NoOptimum):  # The pieces that were left out may be what keeps the loss bounded.
+        while count < problem.n_pieces:
+            distances = np.minimum(distances, pieces.max(axis=1, keepdims=True) - pieces)
+            chosen = np.argpartition(distances, count)[:, :count]
+            decision, bound = _solve_linear(problem, domain, atoms, weights, start, chosen)
+            pieces = problem.pieces(decision, atoms)
+            if (pieces.max(axis=1) <= np.take_along_axis(pieces, chosen, 1).max(axis=1) + ROUNDING).all():
+                return decision, bound
+            count += count // 2
+    everything = np.tile(np.arange(problem.n_pieces), (len(atoms), 1))
+    return _solve_linear(problem, domain, atoms, weights, start, everything)
+
+
+def _solve_linear(
+    problem: Problem, domain: Domain, atoms: Array, weights: Array, start: Array, chosen: IndexArray
 ) -> tuple[Array, float]:
     """Return a minimizer over the domain's box and rows, and a lower bound, from the dual linear program.
 
@@ -109,10 +141,10 @@ def _solve_linear(
     and the multipliers of its d equations are the step. The mu of each atom's highest piece is eliminated.
     So the simplex method sets out from ``start``, and two pieces need no row per atom.
     """
-    # 1. Sort each atom's pieces, and state the others relative to the highest.
-    count, d, others = len(weights), len(start), problem.n_pieces - 1
+    # 1. Sort each atom's ``chosen`` pieces, and state the others relative to the highest.
+    count, d, others = len(weights), len(start), chosen.shape[1] - 1
     levels = problem.pieces(start, atoms)
-    order = np.argsort(-levels, axis=1)
+    order = np.take_along_axis(chosen, np.argsort(-np.take_along_axis(levels, chosen, 1), axis=1), 1)
     levels = weights[:, None] * np.take_along_axis(levels, order, axis=1)
     slopes = weights[:, None, None] * np.take_along_axis(problem.decision_slopes(atoms), order[..., None], 1)
     drops = (levels[:, :1] - levels[:, 1:]).ravel()

@@ -32,6 +32,8 @@ _MARGIN = 1e-3
 # this many rounds per decision variable. Stopping sooner gives a wider box, which is still valid.
 _NEAR_LEVEL = 1.05
 _ROUNDS_PER_VARIABLE = 50
+# Going through all pairs of more pieces would take seconds.
+_MAX_PAIRED_PIECES = 500
 
 
 def regret_domain(scaling: Scaling) -> Domain:
@@ -59,14 +61,21 @@ def regret_domain(scaling: Scaling) -> Domain:
 def largest_regret_change(task: Task, decision: Array, lower: Array, upper: Array) -> float:
     """Bound how much the ball can change ``E loss(decision) - E loss(beta)``, for every beta in a box."""
     problem = task.problem
-    # The gradient in the outcome is a slope of the decision less one of the benchmark: (K, K, n).
-    differences = problem.outcome_slopes(decision)[:, None, :] - problem.A
+    # The benchmark's slopes (ends, K, n) are extreme at an end of the box. An axis with no bilinear term
+    # needs no finite ends.
+    ours, theirs = problem.outcome_slopes(decision), problem.A[None]
     if problem.is_bilinear:
-        # Each entry is largest at an end of the box. An axis with no bilinear term needs no finite ends.
         ends = [np.where(problem.D.any(axis=0), end[: problem.n_outcomes], 0.0) for end in (lower, upper)]
         if not np.isfinite(ends).all():
             return np.inf
-        differences = np.maximum(*(np.abs(differences - problem.D * end) for end in ends))
+        theirs = problem.A + problem.D * np.array(ends)[:, None]
+    if problem.n_pieces > _MAX_PAIRED_PIECES:  # Each axis takes its own worst pair, as in the l1 norm.
+        spreads = np.maximum(
+            ours.max(axis=0) - theirs.min(axis=(0, 1)), theirs.max(axis=(0, 1)) - ours.min(axis=0)
+        )
+        return largest_change(task, spreads[None])
+    # The gradient in the outcome is a slope of the decision less one of the benchmark.
+    differences = np.abs(ours[:, None, None] - theirs).max(axis=1)
     return largest_change(task, differences.reshape(-1, problem.n_outcomes))
 
 

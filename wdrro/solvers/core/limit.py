@@ -73,6 +73,11 @@ class Limit:
         totals[0] += steps
         totals[1] += steps * entries
 
+    def absorb(self, other: "Limit") -> None:
+        """Count the work of a job that kept a count of its own."""
+        for kind, (steps, entries) in other._count.by_kind.items():
+            self.charge(kind, entries / (steps or 1), steps)
+
     def with_share_of_time(self, share: float) -> "Limit":
         """Return the limit of one phase of the search: it ends earlier, and its work counts here too."""
         return replace(self, task=self.task.with_share_of_time(share))

@@ -49,8 +49,10 @@ there, so a small cell has a tight bound. Before any branching, ``Instance.lipsc
 It ends when the bounds are within the *allowed gap*, which ``Scaling.allowed_gap`` derives from the user's
 ``tol``. It also ends, with wider bounds, when step 3 finds no new cut, or at its limit on time or on *work*
 (``core.limit``: seconds that are predicted from array sizes, so that results repeat). With more than about
-four variables step 2 cannot finish. The search is then a *multistart*: it first runs local searches from many
-benchmarks, and its bounds stay apart.
+four variables step 2 cannot finish. The search is then a *multistart*: step 1 also starts from many new
+benchmarks, and goes on until the largest regret found for theta meets the lower bound. The upper bound stays
+far above both, and says little about which decision is better. So by default the decision with the least
+regret found is returned.
 
 **The nested regret** is for the mean-CVaR loss at level alpha, whose decision is a portfolio and a threshold
 t. Its two pieces are for losses below and above t. The decision may choose t once P is known::
@@ -72,7 +74,7 @@ keeps them convex.
 ``compiled_oracles``  the oracles for polyhedral supports, on the Numba code in ``kernels/``
 ``conic_oracle``      the oracle for every support, by conic programs in CVXPY; far slower
 ``cuts``              the value and a subgradient of a cut
-``instance``          the set-up: the ERM decision, the region, the oracle, and a first upper bound
+``instance``          the set-up: the ERM decision, the region, the oracle, and bounds without a search
 ``region``            the bounded set of benchmarks, and the first cells
 ``certified_box``     a proof that a box loses nothing, for unbounded decisions with bilinear terms
 ``tuning``            the constants of the search

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from wdrro.model.arrays import Array
+from wdrro.model.arrays import Array, IndexArray
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.result import Distribution
 from wdrro.model.sets import Polyhedron
@@ -101,16 +101,21 @@ class _CompiledOracle(Oracle):
 
     def __init__(self, shared: CompiledOracles, decision: Array) -> None:
         slopes, values = shared.pieces(np.array(decision, dtype=float))
+        self._decision = decision
         self._shared, self._data = shared, shared.data._replace(theta_values=values, theta_slopes=slopes)
 
     @abstractmethod
-    def _solve(self, benchmark: Array, lam: float, accuracy: float) -> tuple[Bracket, _Ends]:
+    def _solve(
+        self, benchmark: Array, lam: float, accuracy: float, pairs: IndexArray | None
+    ) -> tuple[Bracket, _Ends]:
         """Minimize the dual of ``h(benchmark)`` over lam."""
 
-    def worst_case(self, benchmark: Array, lam: float, accuracy: float) -> WorstCase:
+    def worst_case(
+        self, benchmark: Array, lam: float, accuracy: float, near: Distribution | None = None
+    ) -> WorstCase:
         """Mix the plans at the two ends of the bracket, so that their transport is at most the radius."""
-        data = self._data
-        bracket, (low, high) = self._solve(benchmark, self._first_lam(lam), accuracy)
+        data, pairs = self._data, None if near is None else self._pairs_near(near)
+        bracket, (low, high) = self._solve(benchmark, self._first_lam(lam), accuracy, pairs)
         masses, gradient = np.zeros(data.theta_values.shape), np.zeros(len(benchmark))
         moments = np.zeros((len(masses), *data.samples.shape))
         if high is None:  # No lam was high enough, which takes an overflow. Nothing moves.
@@ -121,6 +126,15 @@ class _CompiledOracle(Oracle):
                     multiplier.add_plan(data, solutions, share, masses, moments, gradient)
         build = partial(_distribution, self._shared.task.ball, self._shared.units, masses, moments, benchmark)
         return WorstCase(Candidate(bracket.lower, benchmark, bracket.best_lam), build, gradient)
+
+    def _pairs_near(self, case: Distribution) -> IndexArray:
+        """Return the pairs (k, i) where piece k is among the highest at sample i or at one of its atoms."""
+        problem, samples = self._shared.task.problem, self._shared.task.ball.samples
+        top = np.argpartition(-problem.pieces(self._decision, case.atoms), tuning.NEAR_PIECES)
+        is_near = np.zeros(self._data.theta_values.shape, dtype=bool)
+        is_near[top[:, : tuning.NEAR_PIECES], case.origins[:, None]] = True
+        is_near[self._data.theta_values.argmax(axis=0), np.arange(len(samples))] = True
+        return np.ascontiguousarray(np.argwhere(is_near))
 
     def _first_lam(self, warm_start: float) -> float:
         cold_start = self._shared.radius / self._data.p  # at which a slope of 1 moves by the radius
@@ -134,7 +148,9 @@ class _TwoPieceOracle(_CompiledOracle):
         self.solve_step = Step.KERNEL, entries
         self.vertex_step = Step.COMPILED, entries + len(decision) ** 2  # The cell's matrix game adds d^2.
 
-    def _solve(self, benchmark: Array, lam: float, accuracy: float) -> tuple[Bracket, _Ends]:
+    def _solve(
+        self, benchmark: Array, lam: float, accuracy: float, pairs: IndexArray | None
+    ) -> tuple[Bracket, _Ends]:
         low, high, _ = self._shared.buffers()
         bracket = two_pieces.search_lam(self._data, benchmark, lam, accuracy, low)
         pieces = self._shared.pieces(benchmark)
@@ -166,7 +182,7 @@ class _GeneralOracle(_CompiledOracle):
         )
 
     def _solve(
-        self, benchmark: Array, lam: float, accuracy: float, margin: float = 0.0
+        self, benchmark: Array, lam: float, accuracy: float, pairs: IndexArray | None, margin: float = 0.0
     ) -> tuple[Bracket, _Ends]:
         """``margin`` is that of ``general.solve_subproblems``. A tail can take any piece, so needs all."""
         data, pieces, free = self._data, self._shared.pieces(benchmark), self._shared.buffers()
@@ -177,7 +193,7 @@ class _GeneralOracle(_CompiledOracle):
             if self._shared.task.out_of_time():
                 raise OutOfTime
             out = free.pop()
-            general.solve_subproblems(data, *pieces, bracket.next_lam, accuracy, margin, out)
+            general.solve_subproblems(data, *pieces, bracket.next_lam, accuracy, margin, out, pairs)
             value, transport = multiplier.plan_totals(
                 out.values, out.transport, data.weights, data.tail, scratch
             )
@@ -196,7 +212,7 @@ class _GeneralOracle(_CompiledOracle):
         margin = np.inf
         if not self._shared.task.problem.is_bilinear:
             margin = float(np.ptp((vertices - point) @ self._data.B.T, axis=1).max())
-        bracket, (low, high) = self._solve(point, self._first_lam(lam), accuracy, margin)
+        bracket, (low, high) = self._solve(point, self._first_lam(lam), accuracy, None, margin)
         found = Candidate(bracket.lower, point, bracket.best_lam)
         dual = low if high is None or found.lam == bracket.low.lam else high
         assert dual is not None

@@ -68,7 +68,7 @@ class _ConicOracle(Oracle):
     def work(self, vertices: int = 0) -> float:
         return super().work(vertices) if vertices * self._entries <= tuning.MAX_CONIC_ENTRIES else np.inf
 
-    def worst_case(self, benchmark: Array, lam: float, accuracy: float) -> WorstCase:
+    def worst_case(self, benchmark: Array, lam: float, accuracy: float, near: object = None) -> WorstCase:
         case = self._shared.worst_case_program().solve(self._decision, benchmark)
         value = RegretCut(self._task.problem, case, self._shared.tail, 0.0)(self._decision)
         return WorstCase(Candidate(value, benchmark), lambda: case)

@@ -4,6 +4,7 @@ The model is ``theta -> max of the cuts``. It lies below R, so its minimum is a 
 ``core.master`` finds that minimum by a linear program, and proves the bound from its multipliers.
 """
 
+import itertools
 from collections.abc import Sequence
 from concurrent.futures import Executor
 
@@ -13,7 +14,7 @@ from wdrro.solvers.core.master import Master
 from wdrro.solvers.exact import tuning
 from wdrro.solvers.exact.cuts import RegretCut
 from wdrro.solvers.exact.instance import Instance
-from wdrro.solvers.exact.local_search import LocalSearch, distinct
+from wdrro.solvers.exact.local_search import LocalSearch, distinct, highest_first
 from wdrro.solvers.exact.oracle import Candidate, WorstCase
 
 
@@ -29,34 +30,45 @@ class CuttingPlaneModel:
         self._master.add(instance.sample_cut, instance.erm)
         self._starts: list[Candidate] = []  # the benchmarks of the latest and of the active cuts
         self._violation = 0.0  # by how much the latest benchmark found exceeded the lower bound
-        self._seed = 0
+        self._seeds = itertools.count(1)
+        self._found: list[RegretCut] = []  # the highest cut of each search, which the master may have dropped
         self.decision, self.lower = instance.with_sample_threshold(instance.erm), 0.0
         self.active_cuts: tuple[RegretCut, ...] = ()
         self.allowed_gap = instance.scaling.allowed_gap(self.decision, 0.0)
 
     def largest_cut(self, decision: Array) -> RegretCut:
-        return max(self._master.cuts, key=lambda cut: cut(decision))
+        return max([*self._master.cuts, *self._found], key=lambda cut: cut(decision))
 
-    def add_multistart(self, decision: Array, share: float, upper: float) -> bool:
-        """Add the worst cases of ``decision`` that ascents from many starts find. Tell if any is new."""
-        self._seed += 1
-        return self.add(self._local_search(decision, share, upper).multistart(self._seed), upper)
+    def add_multistart(self, decision: Array, share: float, upper: float) -> None:
+        """Add the worst cases of ``decision`` that rough ascents from many starts find."""
+        self._violation = upper - self.lower
+        self.add(self._local_search(decision, share, upper).multistart(next(self._seeds)), upper)
 
     def improve_locally(self, share: float, upper: float) -> None:
         """Alternate ascents and the master until the ascents find nothing, or ``share`` of the limit is used.
 
-        ``upper`` is the best known upper bound. It tells how accurate the model needs to be.
+        ``upper`` is the best known upper bound. It tells how accurate the model needs to be. A multistart
+        ends at the decision with the least regret found, among those that it has searched.
         """
-        may_multistart = self._instance.is_multistart
+        is_multistart, failures = self._instance.is_multistart, 0
+        most_failures = tuning.FRUITLESS_MULTISTARTS if is_multistart else 1
+        searched: list[Array] = []
         for _ in range(tuning.MAX_LOCAL_ROUNDS):
-            if self._limit.used() >= share:
+            if self._limit.used() >= share or failures == most_failures:
                 break
-            if self.add(self._local_search(self.decision, share, upper).ascend(self._starts), upper):
-                continue
-            # The known benchmarks have nothing more to give. Look for new ones, but only once.
-            if not may_multistart or not self.add_multistart(self.decision, share, upper):
-                break
-            may_multistart = False
+            # Ascend from the known benchmarks. Once they have little more to give, look for new ones too.
+            search = self._local_search(self.decision, share, upper)
+            cases = [] if failures else search.ascend(self._starts)
+            is_complete, found = search.is_complete, cases[0].value if cases else 0.0
+            may_explore = is_multistart and self._limit.used() < tuning.LAST_EXPLORATION * share
+            if may_explore and found <= (1 + tuning.EXPLORATION_GAP) * self.lower:
+                cases = highest_first(cases + search.multistart(next(self._seeds)))
+            if is_multistart and is_complete and cases:
+                searched.append(self.decision)
+                self._found.append(self._instance.cut(cases[0].distribution(), cases[0].candidate.lam))
+            failures = 0 if self.add(cases, upper) else failures + 1
+        if searched:
+            self.decision = min(searched, key=lambda decision: self.largest_cut(decision)(decision))
 
     def ascend_from(self, candidates: Sequence[Candidate], upper: float) -> list[WorstCase]:
         """Return the worst cases that ascents find from the first d distinct ``candidates``, best first."""
@@ -90,7 +102,9 @@ class CuttingPlaneModel:
         self.allowed_gap = instance.scaling.allowed_gap(self.decision, self.lower)
         starts = [case.candidate for case in cases]
         starts += [
-            Candidate(0.0, cut.benchmark, cut.lam) for cut in minimum.cuts if cut is not instance.sample_cut
+            Candidate(0.0, cut.benchmark, cut.lam, cut.distribution)
+            for cut in minimum.cuts
+            if cut is not instance.sample_cut
         ]
         # At most d + 1 cuts are active at a minimum, and as many again are about to be.
         self._starts = distinct(starts, self.decision, tuning.CUT_SEPARATION)[: 2 * (len(self.decision) + 1)]

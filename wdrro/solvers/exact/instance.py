@@ -8,10 +8,13 @@ import numpy as np
 from wdrro.model.arrays import Array
 from wdrro.model.result import Distribution
 from wdrro.model.sets import Polyhedron
+from wdrro.solvers.core.axis_bound import AxisBound
 from wdrro.solvers.core.best_decision import INFINITE_REGRET, best_decision
 from wdrro.solvers.core.boxing import largest_regret_change, regret_domain
 from wdrro.solvers.core.domain import Domain
 from wdrro.solvers.core.geometry import extent
+from wdrro.solvers.core.limit import Limit
+from wdrro.solvers.core.local_search import shifted_benchmarks
 from wdrro.solvers.core.repair import sample_distribution
 from wdrro.solvers.core.scaling import NoCertifiedBox, Scaling
 from wdrro.solvers.core.threads import thread_count
@@ -52,6 +55,8 @@ class Instance:
         # The ERM decision, and a proved lower bound on its loss.
         self.erm, self._least_loss_bound = best_decision(problem, sample_distribution(ball), self.region)
         self.sample_cut = self.cut(sample_distribution(ball, self.erm))
+        self.axis_bound: AxisBound | None = None
+        self.first_benchmarks: list[Array] = []
 
     @cached_property
     def is_multistart(self) -> bool:
@@ -78,6 +83,14 @@ class Instance:
 
         return ConicOracles(self.task, self.tail, self._threshold_axis if self.tail else None)
 
+    def prepare_multistart(self, limit: Limit) -> None:
+        """Find the ``first_benchmarks``. For the l1 norm and bilinear terms they come with a better bound."""
+        if self.task.problem.is_bilinear and self.task.ball.norm == 1:
+            self.axis_bound = AxisBound(limit, self.region, self.erm, self._least_loss_bound)
+            self.first_benchmarks = self.axis_bound.benchmarks
+        else:
+            self.first_benchmarks = shifted_benchmarks(limit, self.region, self.erm)
+
     def cut(self, case: Distribution, lam: float = 0.0) -> RegretCut:
         return RegretCut(self.task.problem, case, self.tail, lam)
 
@@ -99,7 +112,8 @@ class Instance:
             float(ball.weights @ self.task.problem.loss(self.erm, ball.samples)) - self._least_loss_bound
         )
         change = largest_regret_change(self.task, decision, self.region.lower, self.region.upper)
-        return self.sample_cut(decision) + erm_error + change
+        plain = self.sample_cut(decision) + erm_error + change
+        return min(plain, self.axis_bound.tangent(decision)[0]) if self.axis_bound else plain
 
     def _find_region(self) -> Region:
         """Return a bounded set with an optimal decision, and a best benchmark for every distribution."""

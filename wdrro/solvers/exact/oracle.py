@@ -20,6 +20,7 @@ class Candidate(NamedTuple):
     value: float
     benchmark: Array
     lam: float = 0.0
+    near: Distribution | None = None  # a worst case nearby, if one is at hand
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,13 @@ class Oracle(ABC):
     vertex_step: tuple[Step, float]
 
     @abstractmethod
-    def worst_case(self, benchmark: Array, lam: float, accuracy: float) -> WorstCase:
-        """Return a distribution that attains ``h(benchmark)``, starting from ``lam``."""
+    def worst_case(
+        self, benchmark: Array, lam: float, accuracy: float, near: Distribution | None = None
+    ) -> WorstCase:
+        """Return a distribution that attains ``h(benchmark)``, starting from ``lam``.
+
+        Given a worst case ``near`` it, the oracle may look only at the pieces around that one's atoms.
+        """
 
     @abstractmethod
     def bound(

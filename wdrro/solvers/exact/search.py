@@ -1,17 +1,21 @@
 """The two main loops: evaluate the regret of one decision, or minimize it. See the package's docstring."""
 
+import itertools
 import logging
-from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from wdrro.model.arrays import Array
+from wdrro.model.arrays import TINY, Array
 from wdrro.model.errors import NumericalError
 from wdrro.model.task import AIM, Answer, OutOfTime
+from wdrro.solvers.core.axis_bound import AxisBound
 from wdrro.solvers.core.geometry import project
 from wdrro.solvers.core.limit import Limit
+from wdrro.solvers.core.master import Master
+from wdrro.solvers.core.options import Options
 from wdrro.solvers.core.progress import Progress
 from wdrro.solvers.exact import tuning
 from wdrro.solvers.exact.branching import BranchAndBound
@@ -24,25 +28,25 @@ from wdrro.solvers.exact.oracle import Candidate
 log = logging.getLogger("wdrro")
 
 
-def solve(
-    instance: Instance,
-    *,
-    limits_work: bool,
-    progress: bool | None,
-    starts: Sequence[Array] = (),
-    known_upper: float = np.inf,
-) -> Answer:
+class _Trial(NamedTuple):
+    """A decision, an upper bound on its regret, and its highest cut at the time."""
+
+    decision: Array
+    upper: float
+    worst: RegretCut
+
+
+def solve(instance: Instance, options: Options, known_upper: float = np.inf) -> Answer:
     """Evaluate the task's decision, or minimize if it has none. The answer is in scaled units.
 
-    The search ends when the bounds meet, at the deadline or, if it ``limits_work``, after a fixed amount of
-    work. ``starts`` are decisions whose worst cases a multistart collects first. ``known_upper`` is an upper
+    The search ends when the bounds meet, at the deadline or, if the options say so, after a fixed amount of
+    work. A multistart first collects the worst cases of the options' ``starts``. ``known_upper`` is an upper
     bound from another method, which ends the search if the lower bound reaches it. Both are in the user's
     units.
     """
     scaling, decision = instance.scaling, instance.task.decision
-    if instance.task.ball.radius == 0 or not instance.fits_memory:
-        cause = "the radius is 0" if instance.fits_memory else "a search would not fit in memory"
-        log.info("bounds from the samples alone, because %s", cause)
+    if instance.task.ball.radius == 0:
+        log.info("bounds from the samples alone, because the radius is 0")
         point = instance.with_sample_threshold(instance.erm) if decision is None else decision
         lower = 0.0 if decision is None else instance.sample_cut(decision)
         return _answer(instance, point, lower, instance.lipschitz_bound(point), [instance.sample_cut], False)
@@ -55,15 +59,11 @@ def solve(
     )
     with (
         ThreadPoolExecutor(instance.threads, "wdrro") as pool,
-        Progress("regret", progress, scaling.loss_unit) as line,
+        Progress("regret", options.progress, scaling.loss_unit) as line,
     ):
         known_upper /= scaling.loss_unit
-        search = _Search(instance, limits_work, pool if instance.threads > 1 else None, line, known_upper)
-        if decision is not None:
-            return search.evaluate(decision)
-        return search.minimize(
-            [project(instance.region.decisions, scaling.to_scaled(x)[None])[0] for x in starts]
-        )
+        search = _Search(instance, options, pool if instance.threads > 1 else None, line, known_upper)
+        return search.minimize() if decision is None else search.evaluate(decision)
 
 
 class _Search:
@@ -72,34 +72,42 @@ class _Search:
     def __init__(
         self,
         instance: Instance,
-        limits_work: bool,
+        options: Options,
         pool: Executor | None,
         progress: Progress,
         known_upper: float,
     ) -> None:
-        self.instance, self.pool, self.progress, self.known_upper = instance, pool, progress, known_upper
-        self.limit = Limit(instance.task)
+        self.instance, self.options, self.pool = instance, options, pool
+        self.progress, self.known_upper, self.limit = progress, known_upper, Limit(instance.task)
+        self.cells = instance.region.cells if instance.fits_memory else ()
         # Without cells there is no branching, so local search may use the whole limit.
-        self.local_share = tuning.LOCAL_SHARE if instance.region.cells else 1.0
+        self.local_share = tuning.LOCAL_SHARE if self.cells else 1.0
+        self.first_share = tuning.FIRST_SEARCH_SHARE if self.cells else 1.0
         self.step_work = np.inf  # of one cell, if the search may give up early
-        if limits_work and instance.is_multistart:
-            self.limit.max_work = tuning.MAX_MULTISTART_WORK
-        elif limits_work:
+        if options.limits_work and instance.is_multistart:
+            size = tuning.FIRST_SEARCH_WORK * max(len(instance.erm) / tuning.FIRST_SEARCH_VARIABLES, 1.0)
+            self.limit.max_work = size * tuning.MAX_MULTISTART_WORK / self.first_share
+        elif options.limits_work:
             self.limit.max_work = tuning.MAX_WORK
             self.step_work = instance.oracles.oracle(instance.erm).work(2**instance.region.dimension)
+        if instance.is_multistart:
+            instance.prepare_multistart(self.limit.with_share_of_time(tuning.LOCAL_SHARE))
+
+    def _end_first_search(self) -> None:
+        """Set the limit on work for the rest of a multistart."""
+        if self.options.limits_work:
+            least = tuning.LEAST_BRANCHING_SHARE * tuning.MAX_MULTISTART_WORK
+            rest = max(tuning.MAX_MULTISTART_WORK - self.limit.work, least) if self.cells else 0.0
+            self.limit.max_work = max(self.limit.work + rest, TINY)
 
     def evaluate(self, decision: Array) -> Answer:
         """Bound ``R(decision)``: from below by the best cut found, and from above by branch and bound."""
         instance, limit = self.instance, self.limit
         cut, lipschitz = instance.sample_cut, instance.lipschitz_bound(decision)
-        # 1. The first incumbent. Until there is one, the size of the regret is taken from its upper bound.
+        # 1. The first incumbent.
         if instance.is_multistart:
-            accuracy = tuning.BRANCHING_ERROR * instance.scaling.allowed_gap(decision, lipschitz)
-            ascents = LocalSearch(instance, limit, self.pool, decision, accuracy, self.local_share)
-            for case in ascents.multistart(seed=0)[:1]:
-                cut = max(
-                    cut, instance.cut(case.distribution(), case.candidate.lam), key=lambda cut: cut(decision)
-                )
+            cut = self._best_local_cut(decision, lipschitz)
+            self._end_first_search()
         tree = self._tree(decision, cut)
         # 2. Branch. ``cut`` is that of the incumbent ``attained``, which may lag behind the tree's.
         attained, upper = tree.incumbent, min(lipschitz, self.known_upper)
@@ -119,37 +127,77 @@ class _Search:
             cut = self._cut_of(tree.incumbent, decision, allowed_gap, cut)
         return self._finish(decision, cut(decision), min(tree.upper_bound, lipschitz), [cut])
 
-    def minimize(self, starts: Sequence[Array]) -> Answer:
-        """Bound ``min R``, and return the decision with the least upper bound."""
+    def _best_local_cut(self, decision: Array, upper: float) -> RegretCut:
+        """Return the highest cut of some multistarts. The size of the regret is taken from ``upper``."""
+        instance, cut = self.instance, self.instance.sample_cut
+        accuracy = tuning.BRANCHING_ERROR * instance.scaling.allowed_gap(decision, upper)
+        search = LocalSearch(instance, self.limit, self.pool, decision, accuracy, self.first_share)
+        # Without branching, more multistarts are the only use for the time that the user has given.
+        has_time = not (self.cells or self.options.limits_work) and instance.task.deadline < np.inf
+        for seed in itertools.count() if has_time else range(tuning.FRUITLESS_MULTISTARTS):
+            if not search.is_complete or upper - cut(decision) <= accuracy:
+                break
+            for case in search.multistart(seed)[:1]:
+                found = instance.cut(case.distribution(), case.candidate.lam)
+                cut = max(cut, found, key=lambda cut: cut(decision))
+        return cut
+
+    def minimize(self) -> Answer:
+        """Bound ``min R``, and return the best decision by the options' rule."""
         instance, limit = self.instance, self.limit
         model = CuttingPlaneModel(instance, limit, self.pool)
-        best, upper, worst = model.decision, instance.lipschitz_bound(model.decision), instance.sample_cut
-        if instance.is_multistart:  # Half of the local search goes to finding benchmarks at all.
-            for decision in (best, *starts):
-                model.add_multistart(decision, self.local_share / 2, upper)
-            worst = model.largest_cut(best)
+        erm = _Trial(model.decision, instance.lipschitz_bound(model.decision), instance.sample_cut)
+        trials: list[_Trial] = []
+        upper = min(erm.upper, self.known_upper)
+        if instance.is_multistart:  # Up to half of the first search goes to finding benchmarks at all.
+            starts = [instance.scaling.to_scaled(start) for start in self.options.starts]
+            for decision in project(instance.region.decisions, np.array([erm.decision, *starts])):
+                model.add_multistart(decision, self.first_share / 2, upper)
+            model.improve_locally(self.first_share, upper)
+            self._end_first_search()
         for _ in range(tuning.MAX_DECISIONS):
-            least_upper = min(upper, self.known_upper)
-            if least_upper - model.lower <= instance.scaling.allowed_gap(best, model.lower):
+            if upper - model.lower <= model.allowed_gap:
                 break
             # 1. Cuts from local search. Each round may go on a little, while a new decision is still of use.
-            share = max(self.local_share, min(limit.used() + tuning.EXTRA_LOCAL_SHARE, tuning.LAST_DECISION))
-            model.improve_locally(share, least_upper)
+            if trials or not instance.is_multistart:
+                share = min(limit.used() + tuning.EXTRA_LOCAL_SHARE, tuning.LAST_DECISION)
+                model.improve_locally(max(self.local_share, share), upper)
             # 2. Branch and bound at the model's minimizer.
-            bound, candidates = self._branch(model, least_upper)
-            if bound < upper:
-                best, upper, worst = model.decision, bound, model.largest_cut(model.decision)
+            bound, candidates = self._branch(model, upper)
+            trials.append(_Trial(model.decision, bound, model.largest_cut(model.decision)))
+            upper = min(upper, bound)
             # 3. Cuts from the best benchmarks that it met.
-            least_upper = min(upper, self.known_upper)
             has_moved = False
-            if least_upper - model.lower > model.allowed_gap:
-                cases = model.ascend_from(candidates, least_upper)
-                has_moved = model.add(cases, least_upper, tuning.MIN_VIOLATION * model.allowed_gap)
-            worst = max(worst, model.largest_cut(best), key=lambda cut: cut(best))
-            self.progress.report(model.lower, least_upper)
+            if upper - model.lower > model.allowed_gap:
+                cases = model.ascend_from(candidates, upper)
+                has_moved = model.add(cases, upper, tuning.MIN_VIOLATION * model.allowed_gap)
+            self.progress.report(model.lower, upper)
             if not has_moved or limit.used() >= tuning.LAST_STEP:
                 break
-        return self._finish(best, model.lower, upper, [worst, *model.active_cuts])
+        decision, upper, worst = self._choose(model, erm, trials)
+        return self._finish(decision, model.lower, upper, [worst, *model.active_cuts])
+
+    def _choose(self, model: CuttingPlaneModel, erm: _Trial, trials: list[_Trial]) -> _Trial:
+        """Return the trial with the least upper bound: of all, or of those with the least regret found."""
+        instance, rivals = self.instance, [erm]
+        if instance.axis_bound and not self.options.by_regret_found:
+            master: Master[AxisBound] = Master(instance.region)
+            master.add(instance.axis_bound, erm.decision)
+            accuracy = tuning.MODEL_ERROR * tuning.RISE_OF_BOUND * erm.upper
+            point = master.minimize(accuracy, deadline=instance.task.deadline).decision
+            point = instance.with_sample_threshold(point)
+            rivals.append(_Trial(point, instance.lipschitz_bound(point), erm.worst))
+
+        def updated(trial: _Trial) -> _Trial:
+            cuts = trial.worst, model.largest_cut(trial.decision)
+            return trial._replace(worst=max(cuts, key=lambda cut: cut(trial.decision)))
+
+        best = min([*rivals, *trials], key=lambda trial: trial.upper)
+        if self.options.by_regret_found and trials and best.upper - model.lower > model.allowed_gap:
+            found = [(trial.worst(trial.decision), trial) for trial in map(updated, trials)]
+            least = max(min(value for value, _ in found), (1 + tuning.EQUAL_REGRETS) * model.lower)
+            best = min((trial for value, trial in found if value <= least), key=lambda trial: trial.upper)
+        return updated(best)
 
     def _branch(self, model: CuttingPlaneModel, upper: float) -> tuple[float, list[Candidate]]:
         """Return an upper bound for the model's decision, and the best benchmarks that turned up.
@@ -188,7 +236,7 @@ class _Search:
         region, oracle = self.instance.region, self.instance.oracles.oracle(decision)
         incumbent = Candidate(cut(decision), cut.benchmark, cut.lam)
         own = self.instance.with_sample_threshold(decision) if self.instance.tail else None
-        return BranchAndBound(region, region.cells, oracle, incumbent, self.limit, self.pool, own)
+        return BranchAndBound(region, self.cells, oracle, incumbent, self.limit, self.pool, own)
 
     def _step(self, tree: BranchAndBound, lower: float, upper: float, allowed_gap: float) -> None:
         """Take one step toward ``lower + allowed_gap``, and end the search if it is plain that it cannot."""

@@ -21,6 +21,9 @@ MAX_BOX_DIMENSION, MAX_FIRST_VERTICES = 11, 8000
 
 # A search that can close its gap may take long. A multistart gains little from more work.
 MAX_WORK, MAX_MULTISTART_WORK = 50.0, 9.0
+# Its first local search may take this multiple of that, and more in proportion beyond this many variables,
+# since a minimum rests on as many cuts. Branching then still gets this share.
+FIRST_SEARCH_WORK, FIRST_SEARCH_VARIABLES, LEAST_BRANCHING_SHARE = 1.2, 40, 0.3
 # The former also ends after the work of MAX_STEPS cells, which matters for small problems. It gives up after
 # MIN_STEPS if its gap, falling like 1 / steps, would need more than HOPELESS_STEPS to close.
 MAX_STEPS, MIN_STEPS, HOPELESS_STEPS = 8e4, 4e3, 2.4e6
@@ -32,6 +35,8 @@ PASSES_OF_A_QUANTILE, PASSES_OF_THE_SIMPLEX = 3, 4
 # Local search raises the lower bound, and branching lowers the upper one. Local search may use the first
 # LOCAL_SHARE, and EXTRA_LOCAL_SHARE for each later decision.
 LOCAL_SHARE, EXTRA_LOCAL_SHARE = 0.4, 0.1
+# A multistart's branching does less for its bounds, so its first local search may use this share of the time.
+FIRST_SEARCH_SHARE = 0.6
 # A new decision needs a new tree, so no tree is abandoned after LAST_DECISION. Branching ends at LAST_STEP
 # if its best benchmark still has to become a cut.
 LAST_DECISION, LAST_STEP = 0.55, 0.97
@@ -47,7 +52,7 @@ MODEL_ERROR = 0.1  # of h in local search, and of the master's minimum
 MIN_VIOLATION = 0.3  # no cuts are added unless one lies this far above the lower bound
 # In a multistart the gap stays wide, so the last two go by a share of that gap instead. It is capped by a
 # share of the lower bound, which users read to two digits.
-RISE_OF_GAP, RISE_OF_BOUND = 0.05, 5e-3
+RISE_OF_GAP, RISE_OF_BOUND = 0.05, 0.015
 # An evaluation solves for its final distribution once more, and so aims a little below the allowed gap.
 FINAL_ERROR, EVALUATION_AIM = 0.02, 0.9
 # Early decisions are soon cut off, so local search and the master may also err by this share of the latest
@@ -74,6 +79,12 @@ FIRST_PAUSE, PAUSE_GROWTH = 0.1, 3
 # While evaluating, the incumbent's distribution is built whenever its value has grown by this factor. That is
 # the most that a deadline can cost the lower bound.
 MAX_LAG = 1.02
+
+# --- The decision that is returned ---
+
+# Within this share of the lower bound, regrets that were found count as equal, and the upper bound decides.
+# A smaller difference may only show that one decision was searched for longer.
+EQUAL_REGRETS = 0.02
 
 # --- Branching ---
 
@@ -104,14 +115,24 @@ KEPT_CANDIDATES = 200
 
 # The solves of h in one ascent. A quasi-Newton method needs a few for each variable.
 ASCENT_SOLVES, ASCENT_SOLVES_PER_VARIABLE = 4, 2
-# A multistart tries at least this many corners, at these fractions of the way from the decision. Without the
-# kernels, each start is too slow for more than one.
-MIN_CORNERS, START_FRACTIONS, CONIC_START_FRACTIONS = 40, (0.1, 0.4, 1.0), (0.3,)
+# A multistart tries at least this many corners, at these fractions of the way from the decision.
+MIN_CORNERS, START_FRACTIONS = 40, (0.1, 0.4, 1.0)
 # How far apart starts must be (see ``distinct``): those of a multistart, a tree's candidates, and the
 # benchmarks of cuts. Closer starts tend to end at the same point, but those of cuts are all needed.
 START_SEPARATION, CANDIDATE_SEPARATION, CUT_SEPARATION = 0.5, 0.3, 0.05
-# The arguments of ``core.local_search.climb``, and its work in conic programs.
-HEURISTIC_ROUNDS, HEURISTIC_STRETCH, HEURISTIC_SOLVES = 5, 1.5, 0.3
+# A multistart ascends from d + 2 starts, since a minimum of the model rests on d + 1 cuts, but within these.
+MIN_ASCENTS, MAX_ASCENTS = 12, 32
+# New starts are tried once the known ones exceed the lower bound by less than this share of it. The search
+# ends when that has found no new cut this often in a row.
+EXPLORATION_GAP, FRUITLESS_MULTISTARTS = 0.03, 2
+# None is tried after this share of a local search's limit, so that the decision can still follow its cuts.
+LAST_EXPLORATION = 0.7
+# SLSQP's work grows with the cube of the variables. Beyond this many, alternation gets further in that time.
+# It takes at most CLIMB_ROUNDS.
+MAX_GRADIENT_VARIABLES, CLIMB_ROUNDS = 35, 6
+# With more than MANY_PIECES, a solve takes only the NEAR_PIECES highest ones at each earlier atom. For 64 to
+# 256 pieces that loses under 1%, and takes a tenth of the time.
+MANY_PIECES, NEAR_PIECES = 16, 4
 # An inactive cut may become active again, but slows every round of the master.
 INACTIVE_CUTS_PER_VARIABLE = 6
 

@@ -20,7 +20,6 @@ from scipy.optimize import bisect
 
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
-from wdrro.model.errors import InputError
 from wdrro.model.result import Distribution
 from wdrro.model.task import Answer, Task
 from wdrro.problems.mean_cvar import MeanCVaR
@@ -40,8 +39,6 @@ def nested_regret(task: Task) -> Answer:
     """
     problem, ball = cast(MeanCVaR, task.problem), task.ball
     floor, cap = (float(ends[0]) for ends in problem.decisions.outer_box())  # Without cash, both are 1.
-    if floor < 0:
-        raise InputError("the nested regret of a single asset allows no short; use criterion='regret'")
     sample = _moved(ball, 0.0)
 
     # 1. Find the distributions of the largest and the least c.

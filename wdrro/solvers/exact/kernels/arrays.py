@@ -48,8 +48,8 @@ class Solutions(NamedTuple):
         return cls(
             values=np.empty((pieces, count)),
             transport=np.empty((pieces, count)),
-            moves=np.empty((pieces, n, count)),
-            mu=np.empty((pieces, pieces, count)),
+            moves=np.zeros((pieces, n, count)),
+            mu=np.zeros((pieces, pieces, count)),  # finite even where no subproblem is solved
             support_slopes=np.empty((pieces, n, count)),
             support_values=np.empty((pieces, count)),
         )

@@ -29,13 +29,17 @@ def solve_subproblems(
     accuracy: float,
     margin: float,
     out: Solutions,
+    pairs: IndexArray | None = None,
 ) -> None:
     """Solve the subproblem of every piece that may come within ``margin`` of its sample's best piece.
 
     The others get a feasible move and valid multipliers. ``beta_slopes`` (K, n) and ``beta_values`` (K, N)
-    are the benchmark's pieces.
+    are the benchmark's pieces. Given ``pairs`` (k, i), only those are solved, which gives no upper bound.
     """
-    unsolved = _try_single_pieces(data, beta_slopes, beta_values, lam, margin, out)
+    if (unsolved := pairs) is None:
+        unsolved = _try_single_pieces(data, beta_slopes, beta_values, lam, margin, out)
+    else:
+        out.values[:], out.support_slopes[:], out.support_values[:] = -np.inf, 0.0, 0.0
     # Choosing here, outside compiled code, spares compiling the solver that a task does not need.
     solve: Callable[..., None] = active_set.solve if data.is_quadratic else column_generation.solve
     solve(data, beta_slopes, beta_values, lam, accuracy, unsolved, out)
