@@ -36,6 +36,15 @@ jobs:
   - stocks_daily_cautious
   - ten_assets
   - ten_assets_exact
+  - ten_assets_seeds
+  - capped_stocks
+  - assets_50
+  - assets_200
+  - regression
+  - utility
+  - appointments_6
+  - appointments_8
+  - warehouses
 size_factor: 1.0
 repeats: 5
 seconds_per_side: 1.0

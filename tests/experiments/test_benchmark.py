@@ -29,7 +29,7 @@ KINDS = [
     *("newsvendor_p1", "newsvendor_large_p2", "newsvendor_dro", "regressor", "till_log"),
     *("two_item_scip_tightened", pytest.param("two_item_gurobi", marks=pytest.mark.gurobi)),
     *("two_item_polyhedron", "two_item_relaxation", "items_7", "items_1000", "one_asset_growth"),
-    *("cvar_dro", "local_cover_alone"),
+    *("cvar_dro", "local_cover_alone", "assets_50"),
 ]
 
 

@@ -4,7 +4,8 @@ A comparison times two sides, ours and a baseline, checks that their answers agr
 
 - ``comparisons.py`` lists the rows, with their sizes and targets, and holds the settings.
 - ``matches.py`` builds the two sides of each kind of row, and its check of agreement.
-- ``instances.py`` has the problems, and ``baselines.py`` the programs and libraries that we run beside.
+- ``instances.py`` and ``large_problems.py`` have the problems, and ``baselines.py`` the programs and
+  libraries that we run beside.
 - ``measure.py`` takes one side's time and peak memory.
 - ``rows.py`` runs one comparison and judges it.
 - ``curves.py`` times single methods against the sample size.
@@ -109,6 +110,10 @@ EXPERIMENT = Experiment(
                 "target_width": value("The largest width that meets the target, if there is one."),
                 "width_ratio": unchecked("`width / baseline_width`."),
                 "target_width_ratio": value("Empty, since no row has a target for that ratio."),
+                "excess": unchecked("The share by which wdrro's regret found exceeds its lower bound."),
+                "baseline_excess": unchecked("The same for the regret that a longer search finds."),
+                "target_excess": value("The largest `excess` that meets the target, if there is one."),
+                "target_baseline_excess": value("The same for `baseline_excess`."),
             },
         ),
         "curves": Table(

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from wdrro.experiments.benchmark import baselines, instances, matches
+from wdrro.experiments.benchmark import baselines, instances, large_problems, matches
 from wdrro.experiments.benchmark.curves import CURVES
 from wdrro.experiments.benchmark.instances import Workload
 from wdrro.experiments.benchmark.matches import Match
@@ -22,12 +22,15 @@ _LOCAL_COVER = "local cover with five refinements"
 class Target:
     """The least speedup, and the most of the rest. A ``speedup`` below 1 allows us to be slower.
 
-    The ``width`` of a result is the gap between its bounds, over the larger one.
+    The ``width`` of a result is the gap between its bounds, over the larger one. Its ``excess`` is the share
+    by which its value exceeds its lower bound, and ``baseline_excess`` that of the baseline's value.
     """
 
     speedup: float | None = None
     memory_ratio: float | None = None
     width: float | None = None
+    excess: float | None = None
+    baseline_excess: float | None = None
 
 
 @dataclass(frozen=True)
@@ -132,6 +135,16 @@ def _stocks(period: str, count: int, aversion: float) -> Comparison:
     return Comparison(
         description, "nothing" if alone else _LOCAL_COVER, (count, 20), build, package="skfolio"
     )
+
+
+def _large(
+    description: str, workload: Callable[..., Workload], *sizes: int, package: str | None = None
+) -> Comparison:
+    def build(n: list[int], config: "Config") -> Match:
+        return matches.default_beside_longer_search(workload(*n), config.baseline_time_limit)
+
+    target = Target(excess=0.03, baseline_excess=0.05)
+    return Comparison(description + ", N = {0:,}", "`evaluate` for longer", sizes, build, target, package)
 
 
 COMPARISONS = {
@@ -254,6 +267,34 @@ COMPARISONS = {
         ),
         Target(width=0.02),
     ),
+    "ten_assets_seeds": Comparison(
+        "regret portfolios of {1} assets at radius 1, on five samples of N = {0:,}",
+        "nothing",
+        (300, 10),
+        lambda n, _: matches.default_for_each(
+            tuple(instances.ten_assets(n[0], n[1], seed) for seed in range(5))
+        ),
+        Target(width=0.08),
+    ),
+    "capped_stocks": _large(
+        "{1} stocks with caps of 0.3", large_problems.capped_stocks, 240, 20, package="skfolio"
+    ),
+    "assets_50": _large(
+        "{1} assets with caps of 0.1", partial(large_problems.factor_portfolio, cap=0.1), 240, 50
+    ),
+    "assets_200": _large(
+        "{1} assets with caps of 0.05", partial(large_problems.factor_portfolio, cap=0.05), 500, 200
+    ),
+    "regression": _large("regression on {1} features", large_problems.regression, 100, 10),
+    "utility": _large(
+        "utility portfolio of {1} assets with shorts",
+        lambda count, assets: large_problems.utility_portfolio(count, max(assets, 5)),
+        120,
+        30,
+    ),
+    "appointments_6": _large("{1} appointments", large_problems.appointments, 50, 6),
+    "appointments_8": _large("{1} appointments", large_problems.appointments, 50, 8),
+    "warehouses": _large("{1} warehouses", large_problems.warehouses, 20, 5),
 }
 
 

@@ -90,10 +90,10 @@ def one_asset(count: int) -> Workload:
 
 
 @cache
-def ten_assets(count: int, assets: int = 10) -> Workload:
+def ten_assets(count: int, assets: int = 10, seed: int = 0) -> Workload:
     """Figure 12, at radius 1."""
     problem = wdrro.mean_cvar(assets, alpha=0.8, risk_aversion=10)
-    return Workload(problem, samplers.factor_model_returns(count, assets), 1, p=1, norm=1)
+    return Workload(problem, samplers.factor_model_returns(count, assets, seed=seed), 1, p=1, norm=1)
 
 
 @cache

@@ -28,6 +28,8 @@ Results = tuple[wdrro.Result, ...]
 
 # Steps that refine the local cover's centers, as for Figure 12.
 _REFINEMENTS = 5
+# A longer search has this many times the time of the solve.
+_LONGER = 10
 # The relative accuracy to which two solvers of the same convex program must agree.
 _ACCURACY = 1e-5
 # Orders that spend this share of the budget count as exhausting it.
@@ -202,6 +204,25 @@ def default_alone(workload: Workload) -> Match:
         return all(_bounds_regret_on(workload.samples + shift, workload, result) for shift in shifts)
 
     return Match(Side(workload.solve), None, agree, (workload,))
+
+
+def default_beside_longer_search(workload: Workload, time_limit: float) -> Match:
+    """The baseline evaluates our decision for longer, to see how much more regret can be found for it."""
+    results: list[wdrro.Result] = []
+
+    def solve() -> wdrro.Result:
+        results.append(workload.solve())
+        return results[-1]
+
+    def evaluate() -> wdrro.Result:
+        seconds = min(_LONGER * results[-1].seconds, time_limit)
+        return wdrro.evaluate(workload.problem, workload.ball(), results[-1].decision, time_limit=seconds)
+
+    return Match(Side(solve), Side(evaluate), lambda ours, longer: _overlap((ours,), (longer,)), (workload,))
+
+
+def default_for_each(workloads: tuple[Workload, ...]) -> Match:
+    return Match(Side(partial(_solve_each, workloads)), None, lambda *_: True, workloads)
 
 
 def default_beside_local_cover(workloads: tuple[Workload, ...]) -> Match:

@@ -11,6 +11,7 @@ from wdrro.experiments.benchmark.baselines import Solution
 from wdrro.experiments.benchmark.comparisons import COMPARISONS, Comparison, Config, Target
 from wdrro.experiments.benchmark.matches import Match, Results
 from wdrro.experiments.benchmark.measure import Measurement
+from wdrro.model.arrays import TINY
 
 # Both sides first run at this share of their sizes, which keeps imports and compilation out of the times.
 _WARM_UP_FACTOR = 0.005
@@ -65,6 +66,10 @@ def _run(config: Config, comparison: Comparison) -> dict[str, Any]:
         row["capped"] = False
         if isinstance(theirs.outcome, Solution):
             row |= {"capped": theirs.outcome.capped, "note": theirs.outcome.note}
+
+    if comparison.target.excess is not None and theirs is not None:
+        for name, measured in ("excess", ours), ("baseline_excess", theirs):
+            row[name] = measured.outcome.value / max(ours.outcome.lower_bound, TINY) - 1
 
     # 4. Check the answers, and judge the figures.
     agree = answers_agree(match, ours.outcome, theirs and theirs.outcome)
