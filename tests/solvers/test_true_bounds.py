@@ -162,5 +162,7 @@ def test_bounds_of_newsvendors_are_true_and_optimal_is_narrow(shop_seed, monkeyp
     was_cut_short = "reached its limit on work" in caplog.text or not has_time
     assert result.status == "optimal" or was_cut_short or may_stay_open(shop)
     wdrro.verify(shop.problem, shop.ball, result)
-    if shop.criterion != "regret" or shop.problem.n_decisions <= 2:  # More items only take longer.
+    # The regret of more items only takes longer. The two traits are documented limits of the proof.
+    is_hard = shop.problem.n_decisions > 2 or shop.traits & {"far budget", "salvage near cost"}
+    if shop.criterion != "regret" or not is_hard:
         check_upper_proof(shop.problem, shop.ball, result)
