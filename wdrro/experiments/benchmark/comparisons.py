@@ -141,7 +141,8 @@ def _large(
     description: str, workload: Callable[..., Workload], *sizes: int, package: str | None = None
 ) -> Comparison:
     def build(n: list[int], config: "Config") -> Match:
-        return matches.default_beside_longer_search(workload(*n), config.baseline_time_limit)
+        seconds = config.baseline_time_limit * (n[0] / sizes[0]) ** 2  # which keeps the warm-up short
+        return matches.default_beside_longer_search(workload(*n), seconds)
 
     target = Target(excess=0.03, baseline_excess=0.05)
     return Comparison(description + ", N = {0:,}", "`evaluate` for longer", sizes, build, target, package)
