@@ -132,14 +132,17 @@ class _Search:
         instance, cut = self.instance, self.instance.sample_cut
         accuracy = tuning.BRANCHING_ERROR * instance.scaling.allowed_gap(decision, upper)
         search = LocalSearch(instance, self.limit, self.pool, decision, accuracy, self.first_share)
-        # Without branching, more multistarts are the only use for the time that the user has given.
-        has_time = not (self.cells or self.options.limits_work) and instance.task.deadline < np.inf
-        for seed in itertools.count() if has_time else range(tuning.FRUITLESS_MULTISTARTS):
-            if not search.is_complete or upper - cut(decision) <= accuracy:
+        # Some of the time that the user has given goes to further multistarts; without branching, all of it.
+        has_time = not self.options.limits_work and instance.task.deadline < np.inf
+        share, failures = has_time * (tuning.EXTRA_LOCAL_SHARE if self.cells else 1.0), 0
+        for seed in itertools.count():
+            is_fruitless = failures >= tuning.FRUITLESS_MULTISTARTS and self.limit.used() >= share
+            if is_fruitless or not search.is_complete or upper - cut(decision) <= accuracy:
                 break
-            for case in search.multistart(seed)[:1]:
-                found = instance.cut(case.distribution(), case.candidate.lam)
-                cut = max(cut, found, key=lambda cut: cut(decision))
+            worthwhile = (1 + tuning.RISE_OF_BOUND) * cut(decision) + accuracy
+            found = [instance.cut(x.distribution(), x.candidate.lam) for x in search.multistart(seed)[:1]]
+            cut = max([cut, *found], key=lambda cut: cut(decision))
+            failures = 0 if cut(decision) > worthwhile else failures + 1
         return cut
 
     def minimize(self) -> Answer:
