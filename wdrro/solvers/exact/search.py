@@ -85,8 +85,10 @@ class _Search:
         self.first_share = tuning.FIRST_SEARCH_SHARE if self.cells else 1.0
         self.step_work = np.inf  # of one cell, if the search may give up early
         if options.limits_work and instance.is_multistart:
-            size = tuning.FIRST_SEARCH_WORK * max(len(instance.erm) / tuning.FIRST_SEARCH_VARIABLES, 1.0)
-            self.limit.max_work = size * tuning.MAX_MULTISTART_WORK / self.first_share
+            pieces, variables = instance.task.problem.B.shape
+            size = max(variables / tuning.FIRST_SEARCH_VARIABLES, pieces / tuning.FIRST_SEARCH_PIECES, 1.0)
+            work = size * tuning.FIRST_SEARCH_WORK * tuning.MAX_MULTISTART_WORK
+            self.limit.max_work = work / self.first_share
         elif options.limits_work:
             self.limit.max_work = tuning.MAX_WORK
             self.step_work = instance.oracles.oracle(instance.erm).work(2**instance.region.dimension)

@@ -21,9 +21,9 @@ MAX_BOX_DIMENSION, MAX_FIRST_VERTICES = 11, 8000
 
 # A search that can close its gap may take long. A multistart gains little from more work.
 MAX_WORK, MAX_MULTISTART_WORK = 50.0, 9.0
-# Its first local search may take this multiple of that, and more in proportion beyond this many variables,
-# since a minimum rests on as many cuts. Branching then still gets this share.
-FIRST_SEARCH_WORK, FIRST_SEARCH_VARIABLES, LEAST_BRANCHING_SHARE = 1.2, 40, 0.3
+# Its first local search may take this multiple of that, and more in proportion beyond this many variables or
+# pieces, with which its steps grow. Branching then still gets this share.
+FIRST_SEARCH_WORK, FIRST_SEARCH_VARIABLES, FIRST_SEARCH_PIECES, LEAST_BRANCHING_SHARE = 1.2, 40, 140, 0.3
 # The former also ends after the work of MAX_STEPS cells, which matters for small problems. It gives up after
 # MIN_STEPS if its gap, falling like 1 / steps, would need more than HOPELESS_STEPS to close.
 MAX_STEPS, MIN_STEPS, HOPELESS_STEPS = 8e4, 4e3, 2.4e6
