@@ -31,7 +31,10 @@ NEWSVENDOR, BALL = wdrro.newsvendor(1, 2), WassersteinBall([1, 2, 3], 1)
         (lambda: Polyhedron.box(1, 0), "box is empty"),
         (lambda: Polyhedron([[1, 2]], [1, 2]), "w must have shape"),
         (lambda: Problem([1, 2], [1], [0, 0]), "one row per piece"),
-        (lambda: Problem([[1, 2]], [1], [0], [[1, 1]]), "B has only 1"),
+        (
+            lambda: Problem([[1, 2]], [1], [0], [[1, 1]]),
+            "B has only 1 column.*put the outcomes that multiply",
+        ),
         (lambda: Problem([1], [1], [0], decisions=NormBall([0, 0], 1)), "decisions has dimension 2"),
         (lambda: wdrro.newsvendor(1, 2, salvage=3), "salvage"),
         (lambda: wdrro.mean_cvar(2, alpha=80, risk_aversion=1), "alpha must lie"),

@@ -71,6 +71,13 @@ def as_number(value: Any, name: str, *, minimum: float = -np.inf, allow_infinite
     return number
 
 
+def resized(array: Array, size: int) -> Array:
+    """Return ``array`` with its last axis cut to ``size``, or filled up with zeros."""
+    if size <= array.shape[-1]:
+        return array[..., :size]
+    return np.concatenate([array, np.zeros((*array.shape[:-1], size - array.shape[-1]))], axis=-1)
+
+
 def conjugate(exponent: float) -> float:
     """Return q with 1/exponent + 1/q = 1: the dual of a norm, or of a Wasserstein order."""
     if exponent == 1:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wdrro.model.arrays import ROUNDING, Array, as_array, as_rows, as_vector
+from wdrro.model.arrays import ROUNDING, Array, as_array, as_rows, as_vector, resized
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
 from wdrro.model.scale import positive_median, step_units, typical_samples, typical_steps
@@ -30,8 +30,8 @@ class Problem:
     c : array_like, shape (K,)
         Each piece's constant.
     D : array_like, shape (K, n), optional
-        Bilinear terms. They multiply the first n of the d decision variables, so further ones (a CVaR
-        threshold, say) need no padding of the samples.
+        Bilinear terms, in which outcome j multiplies decision variable j. Either may outnumber the other: a
+        CVaR threshold has no outcome, and a regression's response has no variable and a column of zeros.
     decisions, support : Polyhedron or NormBall, optional
         Where theta and xi may lie; by default anywhere.
 
@@ -79,10 +79,10 @@ class Problem:
         self.n_pieces, self.n_outcomes = self.A.shape
         self.n_decisions = self.B.shape[1]
         self.is_bilinear = bool(self.D.any())
-        if self.is_bilinear and self.n_decisions < self.n_outcomes:
+        if self.D[:, self.n_decisions :].any():
             raise InputError(
-                f"D pairs each of the {self.n_outcomes} outcomes with a decision variable, "
-                f"but B has only {self.n_decisions} column(s)"
+                f"D multiplies outcome j by decision variable j, but B has only {self.n_decisions} "
+                "column(s); put the outcomes that multiply a variable first, and make D zero for the others"
             )
         self.decisions = _checked_set(decisions, "decisions", self.n_decisions)
         self.support = _checked_set(support, "support", self.n_outcomes)
@@ -103,13 +103,13 @@ class Problem:
 
     def outcome_slopes(self, decision: Array) -> Array:
         """Return each piece's gradient in the outcome, with shape ``(K, n)``."""
-        return self.A + self.D * decision[: self.n_outcomes] if self.is_bilinear else self.A
+        return self.A + self.D * resized(decision, self.n_outcomes) if self.is_bilinear else self.A
 
     def decision_slopes(self, points: Array) -> Array:
         """Return each piece's gradient in the decision at every point, with shape ``(N, K, d)``."""
         slopes = np.tile(self.B, (len(points), 1, 1))
         if self.is_bilinear:
-            slopes[:, :, : self.n_outcomes] += self.D * points[:, None, :]
+            slopes += resized(self.D * points[:, None, :], self.n_decisions)
         return slopes
 
     def structure(self, ball: WassersteinBall, criterion: str, method: str) -> str | None:
@@ -153,7 +153,8 @@ class Problem:
         rises = (np.abs(slopes) * steps).max(axis=1)
         if not (rises > noise).any() and self.is_bilinear:
             lower, upper = self.decisions.outer_box()
-            rises = (np.abs(self.D) * steps * np.minimum(upper - lower, 1.0)[: self.n_outcomes]).max(axis=1)
+            widths = resized(np.minimum(upper - lower, 1.0), self.n_outcomes)
+            rises = (np.abs(self.D) * steps * widths).max(axis=1)
         if (rises > noise).any():
             return float(rises[rises > noise].min())
         return _FLAT_SCALE * float(np.median(np.abs(self.pieces(decision, points).max(axis=1)))) or 1.0
@@ -162,7 +163,7 @@ class Problem:
         """Return how fast the loss typically changes with each decision variable, with shape ``(d,)``."""
         slopes = np.abs(self.B)
         if self.is_bilinear:
-            slopes[:, : self.n_outcomes] += np.abs(self.D) * positive_median(np.abs(points))
+            slopes += resized(np.abs(self.D) * positive_median(np.abs(points)), self.n_decisions)
         return positive_median(slopes)
 
     def admits(self, ball: WassersteinBall, decisions: Array) -> NDArray[np.bool_]:

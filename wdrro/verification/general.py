@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from wdrro.model.arrays import Array, conjugate, row_norms
+from wdrro.model.arrays import Array, conjugate, resized, row_norms
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import VerificationError
 from wdrro.model.problem import Problem
@@ -136,14 +136,14 @@ class _Cut:
 
     def tangent(self, step: Array) -> tuple[float, Array]:
         """Return the value and a subgradient."""
-        problem, n = self.problem, self.problem.n_outcomes
+        problem = self.problem
         pieces = self.pieces + (problem.B @ step)[:, None]
         if problem.is_bilinear:
-            pieces += (problem.D * step[:n]) @ self.atoms.T
+            pieces += (problem.D * resized(step, problem.n_outcomes)) @ self.atoms.T
         masses = (pieces.argmax(axis=0) == np.arange(len(pieces))[:, None]) * self.weights
         slope = masses.sum(axis=1) @ problem.B
         if problem.is_bilinear:
-            slope[:n] += (problem.D * (masses @ self.atoms)).sum(axis=0)
+            slope += resized((problem.D * (masses @ self.atoms)).sum(axis=0), len(step))
         return float(self.weights @ pieces.max(axis=0)), slope
 
 
@@ -175,7 +175,7 @@ def _pieces(problem: Problem, decisions: Array, atoms: Array, weights: Array) ->
     rows = np.atleast_2d(decisions)
     terms = [(problem.A, atoms), (problem.B, rows)]
     if problem.is_bilinear:
-        terms.append((problem.D, atoms * rows[:, : problem.n_outcomes]))
+        terms.append((problem.D, atoms * resized(rows, problem.n_outcomes)))
     pieces = problem.c[:, None] + sum(matrix @ points.T for matrix, points in terms)
     active = pieces.argmax(axis=0)
     sizes = sum(np.abs(matrix[active] * points).sum(axis=1) for matrix, points in terms)

@@ -90,7 +90,8 @@ class Plan:
         if shifts is not None:
             pieces += shifts @ problem.B.T
             if problem.is_bilinear:
-                pieces += cp.multiply(shifts[:, : problem.n_outcomes], self.starts) @ problem.D.T
+                paired = slice(min(problem.n_outcomes, problem.n_decisions))
+                pieces += cp.multiply(shifts[:, paired], self.starts[:, paired]) @ problem.D[:, paired].T
         self.subtract_largest(pieces)
         self.offset = 0.0
 

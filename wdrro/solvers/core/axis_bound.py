@@ -16,7 +16,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from wdrro.model.arrays import Array
+from wdrro.model.arrays import Array, resized
 from wdrro.model.errors import NumericalError, UnboundedError
 from wdrro.model.problem import Problem
 from wdrro.solvers.core.best_decision import best_decision, charge_best_decision
@@ -40,12 +40,13 @@ class AxisBound:
         self._problem, self._radius, samples = problem, ball.radius, sample_distribution(ball)
         self._loss, self._values = Cut(problem, samples), np.full((2, problem.n_outcomes), -np.inf)
         self.benchmarks: list[Array] = []
+        box = resized(np.array([domain.lower, domain.upper]), problem.n_outcomes)
         for side, j in np.ndindex(self._values.shape):
-            ends = np.array([domain.lower[j], domain.upper[j]])
+            ends = box[:, j]
             lines = -_SIGNS[side] * ball.radius * np.column_stack([problem.A[:, j], problem.D[:, j]])
             for constant, slope in _highest_lines(lines, ends):
                 value = constant + (slope * ends).max() - least_loss  # the plain bound; ERM may attain it
-                if slope * erm[j] < (slope * ends).max() and not limit.is_reached():
+                if slope != 0 and slope * erm[j] < (slope * ends).max() and not limit.is_reached():
                     costs = problem.B - slope * (np.arange(problem.n_decisions) == j)
                     changed = Problem(problem.A, costs, problem.c, problem.D)
                     charge_best_decision(limit)
@@ -63,7 +64,7 @@ class AxisBound:
         )
         side, k, j = np.unravel_index(terms.argmax(), terms.shape)
         loss, gradient = self._loss.tangent(decision)
-        gradient[j] += self._radius * _SIGNS[side] * self._problem.D[k, j]
+        gradient += self._radius * _SIGNS[side] * self._problem.D[k, j] * (np.arange(len(decision)) == j)
         return loss + float(terms.max()), gradient
 
 

@@ -13,7 +13,7 @@ function L, and the box is found by maximizing each coordinate over that set wit
 
 import numpy as np
 
-from wdrro.model.arrays import Array, row_norms
+from wdrro.model.arrays import Array, resized, row_norms
 from wdrro.model.sets import Polyhedron
 from wdrro.model.task import Task
 from wdrro.solvers.core.best_decision import INFINITE_REGRET, best_decision
@@ -65,10 +65,10 @@ def largest_regret_change(task: Task, decision: Array, lower: Array, upper: Arra
     # needs no finite ends.
     ours, theirs = problem.outcome_slopes(decision), problem.A[None]
     if problem.is_bilinear:
-        ends = [np.where(problem.D.any(axis=0), end[: problem.n_outcomes], 0.0) for end in (lower, upper)]
+        ends = np.where(problem.D.any(axis=0), resized(np.array([lower, upper]), problem.n_outcomes), 0.0)
         if not np.isfinite(ends).all():
             return np.inf
-        theirs = problem.A + problem.D * np.array(ends)[:, None]
+        theirs = problem.A + problem.D * ends[:, None]
     if problem.n_pieces > _MAX_PAIRED_PIECES:  # Each axis takes its own worst pair, as in the l1 norm.
         spreads = np.maximum(
             ours.max(axis=0) - theirs.min(axis=(0, 1)), theirs.max(axis=(0, 1)) - ours.min(axis=0)
@@ -104,7 +104,7 @@ def _around_sublevel_set(task: Task, domain: Domain) -> Domain:
     # largest distance from erm in the first n coordinates. Bound t, whichever coordinate attains it.
     if problem.is_bilinear:
         change, growth = largest_regret_change(task, erm, erm, erm), largest_change(task, problem.D)
-        sides = [(axis, sign) for axis in range(n) for sign in (-1, 1)]
+        sides = [(axis, sign) for axis in range(min(n, len(erm))) for sign in (-1, 1)]
         t = max(_farthest(excess, domain, erm, axis, sign, change, growth) for axis, sign in sides)
         distances = np.where(np.array(axes) < n, t, np.inf)
         lower, upper = np.maximum(lower, erm - distances), np.minimum(upper, erm + distances)

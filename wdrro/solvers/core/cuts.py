@@ -7,7 +7,7 @@ of several cuts is a lower bound on the optimum (``master.py``).
 
 import numpy as np
 
-from wdrro.model.arrays import Array
+from wdrro.model.arrays import Array, resized
 from wdrro.model.problem import Problem
 from wdrro.model.result import Distribution
 
@@ -35,7 +35,7 @@ class Cut:
         masses *= weights / masses.sum(axis=0)
         gradient = masses.sum(axis=1) @ problem.B
         if problem.is_bilinear:
-            gradient[: problem.n_outcomes] += (problem.D * (masses @ self._atoms.T)).sum(axis=0)
+            gradient += resized((problem.D * (masses @ self._atoms.T)).sum(axis=0), len(gradient))
         return float((losses - self._benchmark_losses) @ weights), gradient
 
     def _pieces(self, decision: Array) -> Array:
@@ -46,7 +46,7 @@ class Cut:
             return problem.outcome_slopes(decision) @ self._atoms + offsets[:, None]
         pieces = problem.A @ self._atoms + problem.B @ decision.T + problem.c[:, None]
         if problem.is_bilinear:
-            pieces += problem.D @ (self._atoms * decision.T[: problem.n_outcomes])
+            pieces += problem.D @ (self._atoms * resized(decision, problem.n_outcomes).T)
         return pieces
 
 

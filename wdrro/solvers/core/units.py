@@ -22,7 +22,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wdrro.model.arrays import ROUNDING, Array, row_norms
+from wdrro.model.arrays import ROUNDING, Array, resized, row_norms
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InfeasibleError, NumericalError, UnboundedError
 from wdrro.model.problem import Problem
@@ -97,7 +97,7 @@ class Frame:
             A=problem.outcome_slopes(center) * ratio,
             B=problem.decision_slopes(middle[None])[0] * (units / self.loss_unit),
             c=(problem.pieces(center, middle[None])[0] - self.loss_offset) / self.loss_unit,
-            D=problem.D * units[:n] * ratio if problem.is_bilinear else None,
+            D=problem.D * resized(units, n) * ratio if problem.is_bilinear else None,
             decisions=_scaled_set(problem.decisions, center[None], center, units),
             support=_scaled_set(problem.support, ball.samples, middle, np.full(n, self.outcome_unit)),
         )
@@ -133,7 +133,7 @@ def without_redundant_pieces(problem: Problem, ball: WassersteinBall) -> Problem
     """
     decisions = np.clip(problem.decisions.outer_box(), -_NO_SIDE, _NO_SIDE)
     outcomes = np.clip(problem.support.outer_box(), -_NO_SIDE, _NO_SIDE)
-    ends = decisions[:, : problem.n_outcomes] if problem.is_bilinear else [0.0]
+    ends = resized(decisions, problem.n_outcomes) if problem.is_bilinear else [0.0]
     decision = np.clip(0.0, *decisions)
     pieces = problem.pieces(decision, typical_samples(ball))
     depths = (pieces.max(axis=1, keepdims=True) - pieces).min(axis=0)
@@ -225,7 +225,7 @@ class _FrameBuilder:
         problem, start = self.problem, np.zeros(self.problem.n_decisions)
         if problem.is_bilinear:
             squares = np.square(problem.D).sum(axis=0)
-            start[: problem.n_outcomes] = -(problem.A * problem.D).sum(axis=0) / np.where(squares, squares, 1)
+            start = resized(-(problem.A * problem.D).sum(axis=0) / np.where(squares, squares, 1), len(start))
         units = self._frame(np.clip(start, *self.box), steps).decision_units
         decision = project(problem.decisions, start[None], units)[0]
         if not problem.decisions.contains(decision[None], slack=CANCELLED * np.abs(decision))[0]:
@@ -277,7 +277,7 @@ class _FrameBuilder:
         # 2. The outcome unit: the step on the steepest axis that has room to move, or the longest move.
         effects = in_outcome
         if problem.is_bilinear:
-            effects = effects + np.abs(problem.D).max(axis=0) * np.minimum(widths, 1.0)[: problem.n_outcomes]
+            effects = effects + np.abs(problem.D).max(axis=0) * resized(np.minimum(widths, 1.0), len(steps))
         axis = np.argmax(np.where(self.moves >= self.moves.max() / _ALIKE, effects, -1.0))
         longest = self.moves.max() if self.in_ball else steps.max()
         outcome_unit = float(max(steps[axis], longest)) or loss_unit / (float(in_outcome.max()) or 1.0)
@@ -312,7 +312,7 @@ class _FrameBuilder:
         in_outcome[in_outcome < CANCELLED * np.abs(problem.A)] = 0.0
         bilinear = np.zeros(problem.n_decisions)
         if problem.is_bilinear:
-            bilinear[: problem.n_outcomes] = usual(np.abs(problem.D)) * steps
+            bilinear = resized(usual(np.abs(problem.D)) * steps, problem.n_decisions)
         in_decision = usual(np.abs(problem.decision_slopes(self.middle[None])[0]))
         return usual(in_outcome), np.maximum(in_decision, bilinear), bilinear
 

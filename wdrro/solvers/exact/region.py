@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wdrro.model.arrays import Array, row_norms
+from wdrro.model.arrays import Array, resized, row_norms
 from wdrro.model.sets import NormBall
 from wdrro.model.task import Task
 from wdrro.solvers.core.domain import Domain
@@ -62,12 +62,11 @@ class Region(Domain):
         problem, ball, n = self.task.problem, self.task.ball, self.task.problem.n_outcomes
         if not problem.is_bilinear:
             return np.ptp(problem.B, axis=0), np.zeros((0, n)), np.zeros(0)
-        # With bilinear terms, ``Problem`` has at least as many decision variables as outcomes.
         ranges = np.tile(np.ptp(problem.B, axis=0), (len(ball.weights), 1))
-        for axis, column in enumerate(ball.samples.T):
+        for axis, column in enumerate(ball.samples.T[: problem.n_decisions]):
             ranges[:, axis] = np.ptp(problem.B[:, axis, None] + problem.D[:, axis, None] * column, axis=0)
         rates = np.abs(problem.D).max(axis=0)
-        ranges[:, :n] += usable_moves(problem.support, ball.radius) * rates
+        ranges += resized(usable_moves(problem.support, ball.radius) * rates, problem.n_decisions)
         typical = np.quantile(ranges, tuning.TYPICAL_QUANTILE, axis=0, method="lower")
         is_outlier = (ranges > tuning.OUTLIER_FACTOR * typical).any(axis=1)
         is_outlier &= not self.hulls and is_outlier.sum() <= tuning.MAX_OUTLIERS and not is_outlier.all()

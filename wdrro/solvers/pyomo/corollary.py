@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from wdrro.model.arrays import Array
+from wdrro.model.arrays import Array, resized
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
@@ -63,7 +63,7 @@ class CorollaryModel:
             np.abs(self.slope_gaps).max(axis=2), (np.abs(self.decision_slopes) @ reach)[:, None]
         )
         if problem.is_bilinear:
-            sizes = np.maximum(sizes, np.abs(problem.D * units) @ reach[: problem.n_outcomes])
+            sizes = np.maximum(sizes, np.abs(problem.D * units) @ resized(reach, problem.n_outcomes))
         limits = OUT_OF_REACH * np.maximum(sizes, 1.0)
         is_kept = level_gaps <= limits
         self.level_gaps = np.where(is_kept, np.maximum(level_gaps, -limits), np.inf)
@@ -105,7 +105,8 @@ class CorollaryModel:
                     gain = self.level_gaps[i, k, m] * share + _dot(self.slope_gaps[k, m], step)
                     gain -= _dot(self.decision_slopes[i, m], products[k])
                     if problem.is_bilinear:
-                        gain -= _dot(problem.D[m] * self.units, [offset[j] * step[j] for j in axes])
+                        pairs = [entry * move for entry, move in zip(offset, step, strict=False)]
+                        gain -= _dot((problem.D[m] * self.units)[: len(pairs)], pairs)
                     model.rows.add(model.gain[i, k] <= gain)
 
         # 4. The transport cost is limited in one model, and subtracted in the other.

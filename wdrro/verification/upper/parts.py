@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wdrro.model.arrays import Array
+from wdrro.model.arrays import Array, resized
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.problem import Problem
 from wdrro.model.sets import ConvexSet
@@ -77,7 +77,7 @@ class Part:
             changes = np.einsum("imd,vd->vim", problem.decision_slopes(self.samples), steps)
             levels, slopes = levels - self.pieces[:, None] - changes[:, :, None], slopes - own_slopes
             if problem.is_bilinear:
-                slopes = slopes - problem.D * steps[:, None, None, : problem.n_outcomes]
+                slopes = slopes - problem.D * resized(steps, problem.n_outcomes)[:, None, None]
         if self.criterion == "nested_regret":
             levels = levels + np.reshape(shifts, (-1, 1, 1, 1)) * problem.B[:, -1:]
         by_move = {

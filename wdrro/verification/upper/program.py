@@ -15,7 +15,7 @@ dual solution has a share of each vertex, and a mass and a move for each subprob
 
 import numpy as np
 
-from wdrro.model.arrays import TINY, Array, IndexArray, conjugate
+from wdrro.model.arrays import TINY, Array, IndexArray, conjugate, resized
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.sets import NormBall
 from wdrro.verification.upper.bound import Multipliers
@@ -158,5 +158,5 @@ def _loss_change(part: Part, steps: Array) -> Array:
     if part.problem.is_bilinear:
         lower, upper = part.problem.support.outer_box()
         rates = np.abs(part.problem.D).max(axis=0) * np.minimum(upper - lower, part.radius)
-        change += np.abs(steps[:, : len(rates)]) @ rates
+        change += np.abs(resized(steps, len(rates))) @ rates
     return change
