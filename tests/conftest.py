@@ -30,7 +30,7 @@ def gurobi_obstacle():
 
 
 def pytest_addoption(parser):
-    parser.addoption("--instances", type=int, default=40, help="random instances in test_true_bounds.py")
+    parser.addoption("--instances", type=int, default=40, help="random instances in each property test")
 
 
 def pytest_runtest_setup(item):

@@ -1,7 +1,7 @@
 """Wasserstein distributionally robust regret optimization, after Fiechtner and Blanchet (arXiv:2504.10796).
 
-Describe a loss with ``newsvendor``, ``mean_cvar`` or ``Problem``, put a ``WassersteinBall`` around the
-samples, and call ``solve``; ``help(wdrro.solve)`` has an example.
+Describe a loss with ``newsvendor``, ``mean_cvar``, ``from_cvxpy`` or ``Problem``, put a ``WassersteinBall``
+around the samples, and call ``solve``; ``help(wdrro.solve)`` has an example.
 
 Names are imported on first use, so that ``wdrro --help`` answers without loading NumPy or a solver.
 """
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from wdrro.api import evaluate, solve
+    from wdrro.expressions import from_cvxpy
     from wdrro.model.ball import WassersteinBall
     from wdrro.model.errors import (
         InfeasibleError,
@@ -51,6 +52,7 @@ __all__ = [
     "WdrroError",
     "choose_radius",
     "evaluate",
+    "from_cvxpy",
     "mean_cvar",
     "multi_item_newsvendor",
     "newsvendor",
@@ -71,6 +73,7 @@ _MODULES = {
     "WassersteinBall": "model.ball",
     "choose_radius": "radius",
     "evaluate": "api",
+    "from_cvxpy": "expressions",
     "mean_cvar": "problems.mean_cvar",
     "multi_item_newsvendor": "problems.multi_item",
     "newsvendor": "problems.newsvendor",
