@@ -126,6 +126,19 @@ def test_the_relaxation_or_the_samples_answer_if_the_search_fails(monkeypatch):
         assert result.upper_bound < np.inf
 
 
+def test_eleven_variables_get_the_relaxations_bound():
+    random, box = np.random.default_rng(1), wdrro.Polyhedron.box
+    coefficients = random.normal(size=(3, 2)), random.normal(size=(3, 11)), 0.3 * random.normal(size=3)
+    problem = wdrro.Problem(*coefficients, decisions=box([-2] * 11, 2), support=box([-4, -4], 4))
+    ball = wdrro.WassersteinBall(random.normal(size=(10, 2)), 0.3, p=1)
+    relaxed = wdrro.solve(problem, ball, method="relaxation", witnesses=False)
+    assert wdrro.solve(problem, ball, choose="upper_bound").upper_bound <= relaxed.upper_bound * (1 + 1e-6)
+    # By default the search keeps its own decision, and the relaxation bounds that one.
+    own = wdrro.solve(problem, ball)
+    at_own = wdrro.evaluate(problem, ball, own.decision, method="relaxation", witnesses=False)
+    assert relaxed.upper_bound < own.upper_bound <= at_own.upper_bound * (1 + 1e-6)
+
+
 def test_caps_too_tight_to_branch_on_still_give_bounds():
     problem = wdrro.mean_cvar(16, alpha=0.8, risk_aversion=1, riskless_return=None, max_weight=0.15)
     ball = wdrro.WassersteinBall(np.random.default_rng(0).normal(0.01, 0.05, (30, 16)), 0.01, 1, 1)

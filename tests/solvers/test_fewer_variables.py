@@ -60,7 +60,8 @@ def test_the_other_methods_bound_the_same_value(keywords):
     wdrro.verify(plain, ball, result)
 
 
-def test_a_regression_too_large_to_branch_on():
+def test_a_regression_too_large_to_branch_on(monkeypatch):
+    monkeypatch.setattr("wdrro.solvers.exact.tuning.MAX_MULTISTART_WORK", 1.0)
     random = np.random.default_rng(0)
     features, response = random.normal(size=(12, 14)), np.eye(15)[-1]
     signs, ball = np.array([[1], [-1]]), WassersteinBall(np.c_[features, features[:, 0]], 0.05, 1, 1)
@@ -71,6 +72,6 @@ def test_a_regression_too_large_to_branch_on():
         signs * (response - 1),
         decisions=NormBall(np.zeros(14), 2, np.inf),
     )
-    result = wdrro.solve(problem, ball, time_limit=2)
+    result = wdrro.solve(problem, ball)
     assert result.method == "multistart" and 0 < result.lower_bound < result.upper_bound < np.inf
     wdrro.verify(problem, ball, result)
