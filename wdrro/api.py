@@ -50,7 +50,7 @@ def solve(
     ----------
     problem : Problem
         The loss, the decisions and the support: from ``newsvendor``, ``multi_item_newsvendor``,
-        ``two_item_newsvendor`` or ``mean_cvar``, or a ``Problem`` of your own.
+        ``two_item_newsvendor`` or ``mean_cvar``, or your own from ``from_cvxpy`` or ``Problem``.
     ball : WassersteinBall
         ``WassersteinBall(samples, radius)``. The radius is in the samples' units; ``choose_radius``
         picks one from the data.

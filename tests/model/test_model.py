@@ -30,7 +30,10 @@ NEWSVENDOR, BALL = wdrro.newsvendor(1, 2), WassersteinBall([1, 2, 3], 1)
         (lambda: WassersteinBall([1, 2], 1, weights=[1]), r"weights must have shape \(2,\)"),
         (lambda: Polyhedron.box(1, 0), "box is empty"),
         (lambda: Polyhedron([[1, 2]], [1, 2]), "w must have shape"),
-        (lambda: Problem([1, 2], [1], [0, 0]), "one row per piece"),
+        (lambda: Problem([1, 2], [1], [0, 0]), r"one row per piece.*write one piece as \[\[.*from_cvxpy"),
+        (lambda: Problem([[1, 2]], [[1, 2]], [0], [[1]]), "give zeros for an outcome"),
+        (lambda: Problem([1], [1], [0], support=(0, 1)), "got tuple; use Polyhedron.box"),
+        (lambda: Problem([[1, 2]], [1], [0], support=Polyhedron.box(0, 1)), r"box\(\[lower\] \* 2, upper"),
         (
             lambda: Problem([[1, 2]], [1], [0], [[1, 1]]),
             "B has only 1 column.*put the outcomes that multiply",

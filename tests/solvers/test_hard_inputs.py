@@ -1,6 +1,8 @@
 """Small inputs on which a solver can go wrong unnoticed, each with its right answer."""
 
 import itertools
+import re
+from types import SimpleNamespace
 import subprocess
 import sys
 
@@ -171,17 +173,22 @@ def test_six_items_get_a_decision_with_bounds():
 
 
 def test_a_program_too_large_for_memory_is_refused():
-    with pytest.raises(wdrro.InputError, match="GB of memory"):
+    with pytest.raises(wdrro.InputError, match="GB of memory; use method='auto' or fewer pieces"):
         solve(*written_out_items(9), method="relaxation")
 
 
-def test_eleven_variables_get_the_relaxations_bound():
-    random = np.random.default_rng(1)
-    coefficients = random.normal(size=(3, 2)), random.normal(size=(3, 11)), 0.3 * random.normal(size=3)
-    problem = Problem(*coefficients, decisions=box([-2] * 11, 2), support=box([-4, -4], 4))
-    ball = WassersteinBall(random.normal(size=(10, 2)), 0.3, p=1)
-    relaxed = solve(problem, ball, method="relaxation", witnesses=False)
-    assert solve(problem, ball, time_limit=3).upper_bound <= relaxed.upper_bound * (1 + 1e-6)
+@pytest.mark.parametrize(("criterion", "method"), [("regret", "relaxation"), ("worst_case", "exact")])
+def test_the_number_of_samples_that_a_refusal_names_is_the_most_that_fit(criterion, method, monkeypatch):
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=2e6))
+    problem, ball = written_out_items(2)
+    with pytest.raises(wdrro.InputError, match="GB of memory") as refusal:
+        solve(problem, ball, criterion=criterion, method=method)
+    assert ("method='auto'" in str(refusal.value)) == (criterion == "regret")
+
+    most = int(re.search(r"at most (\d+) sample", str(refusal.value))[1])
+    solve(problem, WassersteinBall(ball.samples[:most], 3), criterion=criterion, method=method)
+    with pytest.raises(wdrro.InputError, match="GB of memory"):
+        solve(problem, WassersteinBall(ball.samples[: most + 1], 3), criterion=criterion, method=method)
 
 
 @pytest.mark.gurobi

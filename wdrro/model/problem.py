@@ -21,6 +21,8 @@ class Problem:
 
         loss(theta, xi) = max_k  A[k] . xi + B[k] . theta + c[k] + (D[k] * theta) . xi
 
+    ``from_cvxpy`` derives these coefficients from a formula.
+
     Parameters
     ----------
     A : array_like, shape (K, n)
@@ -71,11 +73,17 @@ class Problem:
         self.A = as_rows(A, "A")
         self.B = as_rows(B, "B")
         if len(self.B) != len(self.A):
-            raise InputError(f"A and B need one row per piece, got {len(self.A)} and {len(self.B)} rows")
+            raise InputError(
+                f"A and B need one row per piece, got {len(self.A)} and {len(self.B)} rows; a vector counts "
+                "as a column, so write one piece as [[...]], or let from_cvxpy derive the pieces"
+            )
         self.c = as_vector(c, "c", len(self.A))
         self.D = as_rows(np.zeros_like(self.A) if D is None else D, "D")
         if self.D.shape != self.A.shape:
-            raise InputError(f"D must have the shape of A, {self.A.shape}, got {self.D.shape}")
+            raise InputError(
+                f"D must have the shape of A, {self.A.shape}, got {self.D.shape}; "
+                "give zeros for an outcome that multiplies no variable"
+            )
         self.n_pieces, self.n_outcomes = self.A.shape
         self.n_decisions = self.B.shape[1]
         self.is_bilinear = bool(self.D.any())
@@ -206,7 +214,13 @@ def _checked_set(region: ConvexSet | None, name: str, dimension: int) -> ConvexS
     if region is None:
         return whole_space(dimension)
     if not isinstance(region, Polyhedron | NormBall):
-        raise InputError(f"{name} must be a Polyhedron, a NormBall or None, got {type(region).__name__}")
+        raise InputError(
+            f"{name} must be a Polyhedron, a NormBall or None, got {type(region).__name__}; "
+            "use Polyhedron.box(lower, upper) for bounds, or from_cvxpy for CVXPY constraints"
+        )
     if region.dimension != dimension:
-        raise InputError(f"{name} has dimension {region.dimension}, but the loss needs {dimension}")
+        raise InputError(
+            f"{name} has dimension {region.dimension}, but the loss needs {dimension}; give it an entry for "
+            f"each axis, as in Polyhedron.box([lower] * {dimension}, upper)"
+        )
     return region

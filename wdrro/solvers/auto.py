@@ -94,7 +94,7 @@ def auto_nested_regret(task: Task, options: Options) -> Answer:
 
 def _search_to_the_end(scaling: Scaling, *, nested: bool, progress: bool | None) -> Answer:
     instance, problem, ball = exact.Instance(scaling, nested=nested), scaling.task.problem, scaling.task.ball
-    advice = "use method='auto' or method='relaxation', which give bounds"
+    advice = "use method='auto', which gives bounds at any size"
     if ball.radius > 0 and not instance.fits_memory:
         raise InputError(
             f"{len(ball.weights):,} samples with {problem.n_pieces:,} pieces and "

@@ -81,7 +81,7 @@ def _scaled_surrogate(backend: Backend | None, witnesses: bool, scaling: Scaling
     """Solve in scaled units. Without a ``backend`` the subproblem is the one-dimensional one."""
     task, problem, ball = scaling.task, scaling.task.problem, scaling.task.ball
     if backend is not None:
-        check_size(problem, ball, _INSTEAD)
+        check_size(problem, ball)
     first = sample_regret(task)  # The bounds that the samples alone give.
     if ball.radius == 0 or task.out_of_time():  # Without moves, the surrogate is the regret.
         return first

@@ -33,10 +33,13 @@ _LEAST_SECONDS, _MOST_SECONDS = 0.5, 1e6
 _OVERRUN_FACTOR, _OVERRUN_SECONDS = 1.1, 0.3
 
 
-def within_limits(method: Method, fallback: Callable[[Task], Answer], *, benchmarks: bool = False) -> Method:
+def within_limits(
+    method: Method, fallback: Callable[[Task], Answer], *, benchmarks: bool = False, instead: str = ""
+) -> Method:
     """Return ``method``, but with the answer of ``fallback`` if time runs out.
 
-    ``benchmarks`` tells that its programs hold every piece of a benchmark at every atom.
+    ``benchmarks`` tells that its programs hold every piece of a benchmark at every atom. ``instead`` names
+    a method that needs less memory, if there is one.
     """
 
     def limited(scaling: Scaling) -> Answer:
@@ -44,7 +47,7 @@ def within_limits(method: Method, fallback: Callable[[Task], Answer], *, benchma
         count, pieces = len(task.ball.weights) if scaling.in_ball else 1, problem.n_pieces
         # Each atom has about four constraints on all its variables, and one for each piece of its benchmark.
         entries = count * pieces * (4 + benchmarks * pieces) * (problem.n_outcomes + problem.n_decisions + 2)
-        _check_memory(entries * _BYTES_PER_ENTRY, count, pieces)
+        _check_memory(entries * _BYTES_PER_ENTRY, count, pieces, instead)
         needs_child = entries > _INTERRUPTIBLE_ENTRIES and task.seconds_left() <= _MOST_SECONDS
         # A child may use up all the time, so the fallback is computed before it starts.
         spare = fallback(task) if needs_child else None
@@ -77,9 +80,13 @@ def _call(method: Method, scaling: Scaling, deadline: float) -> Answer:
     return method(replace(scaling, task=replace(scaling.task, deadline=deadline)))
 
 
-def _check_memory(needed: float, count: int, pieces: int) -> None:
-    if needed > min(max(_BYTES_ALLOWED, _BYTES_ALLOWED_PER_SAMPLE * count), psutil.virtual_memory().total):
+def _check_memory(needed: float, count: int, pieces: int, instead: str) -> None:
+    memory, per_sample = psutil.virtual_memory().total, needed / count
+    allowed = memory if per_sample <= _BYTES_ALLOWED_PER_SAMPLE else min(memory, _BYTES_ALLOWED)
+    if needed > allowed:
+        most = int(allowed / per_sample)
+        remedies = [instead, f"at most {most:,} sample(s)" if most else "", "fewer pieces"]
         raise InputError(
-            f"the convex program for {count:,} samples and {pieces:,} pieces would need about "
-            f"{needed / 1e9:.0f} GB of memory; use fewer samples or pieces, or method='auto' for the regret"
+            f"the convex program for {count:,} sample(s) and {pieces:,} pieces would need about "
+            f"{needed / 1e9:.0f} GB of memory; use {' or '.join(filter(None, remedies))}"
         )

@@ -79,7 +79,7 @@ def _scaled_regret(backend: Backend, scaling: Scaling) -> Answer:
     task = scaling.task
     if task.ball.radius == 0:
         return sample_regret(task)
-    check_size(task.problem, task.ball, "method='exact'")
+    check_size(task.problem, task.ball)
     first = sample_regret(task)  # The bounds that the samples alone give.
     if task.out_of_time():
         return first

@@ -195,7 +195,7 @@ class SoftRegretModel(CorollaryModel):
         return gain - cost
 
 
-def check_size(problem: Problem, ball: WassersteinBall, alternatives: str) -> None:
+def check_size(problem: Problem, ball: WassersteinBall) -> None:
     """Refuse a model that would not fit in 2 GB."""
     count, pieces, width = len(ball.weights), problem.n_pieces, problem.n_outcomes + problem.n_decisions
     support_terms = np.count_nonzero(outer_polyhedron(problem.support).M)
@@ -204,7 +204,8 @@ def check_size(problem: Problem, ball: WassersteinBall, alternatives: str) -> No
     if terms > _MOST_TERMS:
         raise InputError(
             f"{count:,} samples and {pieces:,} pieces make a model of {terms:,} terms, "
-            f"and more than {_MOST_TERMS:,} would not fit in 2 GB; use {alternatives}"
+            f"and more than {_MOST_TERMS:,} would not fit in 2 GB; use method='exact', "
+            "or method='auto' for bounds at any size"
         )
 
 

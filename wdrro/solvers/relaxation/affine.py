@@ -24,7 +24,8 @@ def relaxation(task: Task, *, witnesses: bool = True) -> Answer:
     """
     if task.ball.radius == 0:  # No program is built, so its size is no reason to refuse.
         return solve_scaled(task, lambda scaling: sample_regret(scaling.task), regret=True)
-    method = within_limits(partial(_relaxed_regret, witnesses=witnesses), sample_regret, benchmarks=True)
+    relaxed = partial(_relaxed_regret, witnesses=witnesses)
+    method = within_limits(relaxed, sample_regret, benchmarks=True, instead="method='auto'")
     return solve_scaled(task, method, regret=True)
 
 

@@ -75,7 +75,7 @@ def local_cover(
     if covering_radius is not None:
         covering_radius = as_number(covering_radius, "covering_radius", minimum=0)
     cover = partial(_cover, centers, covering_radius, refinements, witnesses)
-    method = within_limits(cover, sample_regret, benchmarks=True)
+    method = within_limits(cover, sample_regret, benchmarks=True, instead="method='auto'")
     boxed = with_boxed_threshold(task)
     if boxed is task:
         # Whether a bound is far shows only in scaled units, and a box in its place calls for other units.
