@@ -33,6 +33,9 @@ def _complete(app, page, source):
     if page == root_doc:
         pages = re.findall(r"\]\(([\w/]+)\.md\)", source[0].partition("## Documentation")[2])
         source[0] += "\n```{toctree}\n:hidden:\n" + "\n".join(dict.fromkeys(pages)) + "\n```\n"
+    if page == "docs/gallery":  # show each script below the line that links to it
+        shown = r"\g<0>\n\n```{literalinclude} \1\n```"
+        source[0] = re.sub(r"^Script: \[.*\]\((.*\.py)\)$", shown, source[0], flags=re.MULTILINE)
     if page == "docs/api":
         for title, module in _DOCUMENTED.items():
             names = sorted(

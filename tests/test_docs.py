@@ -135,8 +135,13 @@ def test_the_data_is_there_after_a_plain_import():
     subprocess.run([sys.executable, "-c", "import wdrro; assert wdrro.data.YAZ_DEMAND.is_file()"], check=True)
 
 
-@pytest.mark.parametrize("script", sorted(path.name for path in ROOT.glob("examples/*.py")))
-def test_the_example_scripts_run(script, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize(
+    "script",
+    sorted(
+        path.name for path in ROOT.glob("examples/*.py") if f"/{path.name}" not in text("docs/gallery.md")
+    ),
+)
+def test_the_example_scripts_outside_the_gallery_run(script, tmp_path, monkeypatch, capsys):
     if "skfolio" in text(f"examples/{script}"):
         pytest.importorskip("skfolio")
     monkeypatch.chdir(tmp_path)
