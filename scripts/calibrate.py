@@ -7,13 +7,17 @@ coefficients changes how far ``method="auto"`` gets, and so the stored results.
 
 import logging
 import os
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
 from threadpoolctl import threadpool_limits
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # this clone, before any installed wdrro
 
 from wdrro.experiments.benchmark import instances
 from wdrro.experiments.benchmark.instances import Workload

@@ -67,7 +67,7 @@ class Checkout:
         process = subprocess.Popen(
             [sys.executable, *arguments],
             cwd=self.path,
-            env=os.environ | {"PYTHONPATH": str(self.path)},
+            env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},  # a rival, as if installed
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
