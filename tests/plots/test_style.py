@@ -13,6 +13,18 @@ def test_no_two_policies_share_a_colour_a_line_or_a_marker():
         assert len({look[feature] for look in style.POLICIES.values()}) == len(style.POLICIES)
 
 
+def test_policies_of_ones_own_differ_and_keep_their_looks_in_any_order():
+    def looks(names):
+        _, (axes,) = style.panels()
+        for name in names:
+            style.plot_policy(axes, name, [0, 1], [0, 1])
+        return {line.get_label(): (line.get_color(), line.get_marker()) for line in axes.lines}
+
+    names = [*style.POLICIES, "oracle", "Oracle", "médiane", *(f"rule {number}" for number in range(9))]
+    assert looks(names) == looks(names[::-1])
+    assert len({color for color, _ in looks(names).values()}) == len(names)
+
+
 def test_a_heatmap_is_white_at_zero_red_above_and_blue_below():
     _, (axes,) = style.panels()
     style.diverging_heatmap(axes, [0, 2, 0], [0, 0, 2], [-1, 1, 4], "gain")

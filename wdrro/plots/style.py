@@ -1,5 +1,6 @@
 """The look that every figure shares."""
 
+import hashlib
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm
+from matplotlib.colors import CenteredNorm, hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike
@@ -21,8 +22,23 @@ PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
 
 RADIUS_LABEL = r"Wasserstein radius $\delta$"
 
+_SPARE_MARKERS = "P*h<>pXd1+"  # none of the policies below has one of these
+
+
+class _Styles(dict[str, dict[str, Any]]):
+    def __missing__(self, policy: str) -> dict[str, Any]:
+        """Derive a style from the name alone, so that it is the same in every figure and on every machine."""
+        seed = int.from_bytes(hashlib.sha256(str(policy).encode()).digest()[:4])
+        random = np.random.RandomState(seed)
+        # Any hue, strong and dark enough for white paper. Dashes and gaps are measured in line widths.
+        color = to_hex(tuple(hsv_to_rgb(random.uniform((0, 0.6, 0.45), (1, 1, 0.85)))))
+        dashes = tuple(random.uniform(1, (8, 3, 3, 3)).tolist())
+        marker = _SPARE_MARKERS[random.randint(len(_SPARE_MARKERS))]
+        return {"color": color, "linestyle": (0, dashes), "marker": marker, "markersize": 6.5, "zorder": 2.7}
+
+
 # Hollow markers of different sizes, and dashes over the one solid line, keep coinciding curves apart.
-POLICIES: dict[str, dict[str, Any]] = {
+_KNOWN_POLICIES: dict[str, dict[str, Any]] = {
     "ERM": {"color": BLUE, "linestyle": (0, (5, 3)), "marker": "s", "markersize": 7.5, "zorder": 2.2},
     "DRO": {"color": VERMILION, "linestyle": "-.", "marker": "v", "markersize": 5.5, "zorder": 2.3},
     "DRRO": {"color": GREEN, "linestyle": "-", "marker": "o", "markersize": 5.5, "zorder": 2.1},
@@ -36,6 +52,7 @@ POLICIES: dict[str, dict[str, Any]] = {
         "zorder": 2.5,
     },
 }
+POLICIES = _Styles(_KNOWN_POLICIES)  # has a style for any other name too
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
