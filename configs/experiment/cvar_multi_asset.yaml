@@ -14,3 +14,5 @@ n_dro_radii: 61
 n_relaxation_radii: 31
 refinements: 5
 tol: 1.0e-2
+data_file: null
+data_options: null

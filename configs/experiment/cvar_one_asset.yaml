@@ -14,3 +14,5 @@ heatmap_radius: 0.05
 heatmap_steps: 40
 large_n_samples: 300
 large_radii: [0.001, 0.005, 0.015, 0.05, 0.2, 1.0, 3.0, 10.0, 50.0, 1000.0]
+data_file: null
+data_options: null

@@ -14,3 +14,6 @@ radius: 10.0
 radii: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
 heatmap_points: 100
 published_dro_order: 111.54
+distribution: normal
+data_file: null
+data_options: null

@@ -100,6 +100,8 @@ def _explain(error: BaseException, source: ConfigLocation | None, overrides: Seq
     if source and (refused := re.match(r"Could not override '(.*)'\.\nTo append", str(error))):
         from wdrro.experiments.runner.schema import unknown_key
 
+        if refused[1].startswith("experiment.data_options."):
+            return f"a new entry needs a plus: +{refused[1]}=VALUE"
         groups = [override for override in overrides if override.startswith(("experiment=", "executor="))]
         with contextlib.suppress(HydraException):
             job: Any = OmegaConf.to_container(compose_jobs(source, groups, multirun=True)[0])

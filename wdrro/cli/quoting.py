@@ -9,7 +9,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 # Taken letter for letter, even where Hydra would read a number or an escape: 2024, \\server\share.
-_OUR_FOLDERS = ("output_dir", "cache_dir")
+_OUR_PATHS = ("output_dir", "cache_dir", "experiment.data_file")
 # The ends of other keys that hold paths, such as hydra.sweep.subdir and executor.cluster.log_directory.
 _PATH_KEYS = ("dir", "directory", "folder", "file", "path")
 # One of several paths: in quotes, or up to a comma that is outside ${...} and has no space after it.
@@ -24,9 +24,10 @@ def quoted(override: str, *, sweep: bool) -> str:
     In a ``sweep``, ``output_dir=a,b`` becomes ``output_dir='a','b'``, and otherwise ``output_dir='a,b'``.
     """
     key, _, text = override.partition("=")
-    if not text or _FOR_HYDRA.fullmatch(text) or (text.isascii() and not key.endswith(_PATH_KEYS)):
+    is_free_text = key.endswith(_PATH_KEYS) or ".data_options." in key  # a column may be "Sales (kg)"
+    if not text or _FOR_HYDRA.fullmatch(text) or (text.isascii() and not is_free_text):
         return override
-    if key.lstrip("+") not in _OUR_FOLDERS:
+    if key.lstrip("+") not in _OUR_PATHS:
         with contextlib.suppress(HydraException):
             if not OverridesParser.create().parse_overrides([override])[0].is_sweep_override():
                 return override  # Hydra reads it as it is, perhaps with escapes

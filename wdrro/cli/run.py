@@ -21,6 +21,7 @@ from wdrro.experiments.runner.threads import ONE_THREAD, environment
 from wdrro.model.errors import InputError
 
 if TYPE_CHECKING:
+    from wdrro.experiments.runner.data_file import FilesRead
     from wdrro.experiments.runner.settings import ExperimentRun
 
 
@@ -28,10 +29,13 @@ class JobFunction:
     """What Hydra calls for each job.
 
     Under Hydra's own launcher the last of the ``jobs`` computes for all, so that their cells share one queue.
+    Another launcher gets this object pickled, and with it the content of the data ``files``.
     """
 
-    def __init__(self, jobs: int = 1, crowded: Collection[str] = ()) -> None:
-        self._jobs_left, self._crowded = jobs, crowded
+    def __init__(
+        self, jobs: int = 1, crowded: Collection[str] = (), files: "FilesRead | None" = None
+    ) -> None:
+        self._jobs_left, self._crowded, self._files = jobs, crowded, files or {}
         self._waiting: list[ExperimentRun] = []
         self._error: Exception | None = None
 
@@ -39,7 +43,7 @@ class JobFunction:
         from wdrro.experiments.runner.settings import runs_here, runs_of
 
         job = HydraConfig.get()
-        self._waiting += runs_of(config, job, self._crowded)
+        self._waiting += runs_of(config, job, self._files, self._crowded)
         self._jobs_left -= 1
         if not runs_here(job):
             self.finish()
@@ -99,7 +103,8 @@ def _check_and_launch(source: ConfigLocation, arguments: argparse.Namespace) -> 
 
     with explaining_errors(source, arguments.overrides):
         jobs = compose_jobs(source, arguments.overrides, arguments.multirun)
-    runs = [run for job in jobs if "experiment" in job or not arguments.cfg for run in preview(job)]
+    files: FilesRead = {}
+    runs = [run for job in jobs if "experiment" in job or not arguments.cfg for run in preview(job, files)]
     if arguments.cfg:
         _show(jobs, source, arguments)
         return
@@ -108,7 +113,7 @@ def _check_and_launch(source: ConfigLocation, arguments: argparse.Namespace) -> 
         raise InputError("a sweep shares one executor and one number of workers; give each a single value")
     if repeats := len(runs) - len({(run.results_dir.resolve(), run.label) for run in runs}):
         print(f"note: {repeats} of {len(runs)} runs repeat another's settings and folder", file=sys.stderr)
-    _call_hydra(JobFunction(len(jobs), crowded_experiments(runs, jobs[0].hydra)), source, arguments)
+    _call_hydra(JobFunction(len(jobs), crowded_experiments(runs, jobs[0].hydra), files), source, arguments)
 
 
 def _show(jobs: Sequence[DictConfig], source: ConfigLocation, arguments: argparse.Namespace) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from wdrro.api import evaluate, solve
 from wdrro.experiments.jumps import MARGIN, beside, locate_jumps
 from wdrro.experiments.samplers import LOWEST_RETURN, factor_model_returns
-from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, value
+from wdrro.experiments.spec import Cell, Experiment, FileSettings, Table, Tables, key, setting, tied, value
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import NumericalError
@@ -21,7 +21,7 @@ from wdrro.problems.mean_cvar import mean_cvar
 
 
 @dataclass(frozen=True)
-class Config:
+class Config(FileSettings):
     n_assets: int = setting("Number of risky assets.", minimum=1)
     factor_std: float = setting("Standard deviation of the common factor.", minimum=0)
     mean_step: float = setting("Asset j has this times j as its mean return.")
@@ -148,6 +148,8 @@ def _instance(config: Config, seed: int) -> tuple[Problem, WassersteinBall]:
         risk_aversion=config.risk_aversion,
         riskless_return=config.riskless_return,
     )
+    if config.sample is not None:
+        return problem, WassersteinBall(config.sample.to_numpy(), 0, config.p, config.norm)
     returns = factor_model_returns(
         config.n_samples,
         config.n_assets,

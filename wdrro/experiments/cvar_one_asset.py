@@ -14,7 +14,18 @@ from wdrro.experiments.bounds import bound_columns, bounds_of
 from wdrro.experiments.cpu_time import cpu_timed
 from wdrro.experiments.jumps import MARGIN, beside, locate_jumps
 from wdrro.experiments.samplers import LOWEST_RETURN, one_asset_returns
-from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, unchecked, value
+from wdrro.experiments.spec import (
+    Cell,
+    Experiment,
+    FileSettings,
+    Table,
+    Tables,
+    key,
+    setting,
+    tied,
+    unchecked,
+    value,
+)
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.problem import Problem
@@ -26,7 +37,7 @@ RIM_POINTS = 360
 
 
 @dataclass(frozen=True)
-class Config:
+class Config(FileSettings):
     mean: float = setting("Mean return.", minimum=LOWEST_RETURN)
     std: float = setting("Standard deviation of the return.", above=0)
     riskless_return: float = setting("Return of cash.", minimum=LOWEST_RETURN)
@@ -96,6 +107,8 @@ def gaussian_slice(config: Config, tables: Mapping[str, pd.DataFrame]) -> Tables
 
     The type-2 distance between two normal laws is the Euclidean distance between their (mean, std).
     """
+    if config.sample is not None:  # a file has no true law
+        return {}
     steps = config.heatmap_steps
     across, up = np.mgrid[-steps : steps + 1, -steps : steps + 1].reshape(2, -1)
     spacing = config.heatmap_radius / steps
@@ -119,9 +132,10 @@ def _instance(config: Config, n_samples: int, seed: int) -> tuple[Problem, Wasse
     problem = mean_cvar(
         1, alpha=config.alpha, risk_aversion=config.risk_aversion, riskless_return=config.riskless_return
     )
-    return problem, WassersteinBall(
-        one_asset_returns(n_samples, config.mean, config.std, seed=seed), 0, config.p
-    )
+    if config.sample is not None:
+        return problem, WassersteinBall(config.sample.to_numpy(), 0, config.p)
+    returns = one_asset_returns(n_samples, config.mean, config.std, seed=seed)
+    return problem, WassersteinBall(returns, 0, config.p)
 
 
 def _options(config: Config) -> dict[str, dict[str, Any]]:
@@ -138,8 +152,9 @@ def _cells(config: Config) -> Iterator[Cell]:
     for seed in config.seeds:
         per_radius = 0.8 if seed == config.seeds[0] else 0.3  # the premise spares a third of the others
         yield Cell(follow_policies, {"table": "policies", "seed": seed}, cost=per_radius * len(config.radii))
-    large = {"table": "large_sample", "seed": config.seeds[0]}
-    yield Cell(follow_policies, large, cost=1.7 * len(config.large_radii))
+    if config.sample is None:  # a file has no second, larger sample
+        large = {"table": "large_sample", "seed": config.seeds[0]}
+        yield Cell(follow_policies, large, cost=1.7 * len(config.large_radii))
 
 
 _POLICIES = {

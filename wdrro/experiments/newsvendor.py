@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import ndtr
 
 from wdrro.api import evaluate, solve
-from wdrro.experiments.samplers import normal_demand
-from wdrro.experiments.spec import Cell, Experiment, Table, Tables, key, setting, tied, value
+from wdrro.experiments.samplers import DISTRIBUTIONS, UNIFORM_HALF_WIDTH, draw_demand
+from wdrro.experiments.spec import Cell, Experiment, FileSettings, Table, Tables, key, setting, tied, value
 from wdrro.model.arrays import Array
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
@@ -24,9 +24,11 @@ RIM_POINTS = 360
 
 
 @dataclass(frozen=True)
-class Config:
+class Config(FileSettings):
+    holds = "demand"
+
     n_samples: int = setting("Demands in each sample.", minimum=1)
-    mean: float = setting("Mean of the normal demand, which is clipped at zero.", above=0)
+    mean: float = setting("Mean of the demand. Normal demand is then clipped at zero.", above=0)
     std: float = setting("Its standard deviation.", above=0)
     seed: int = setting("Seed of the sample in the table and the figures.", minimum=0, below=2**31)
     n_seeds: int = setting("Samples on which the claims are tested, from `seed` on.", minimum=1)
@@ -41,8 +43,14 @@ class Config:
     radii: list[float] = setting("Radii of Figures 2 and 4-6.", minimum=0)
     heatmap_points: int = setting("Grid points along each axis of Figure 1.", minimum=3)
     published_dro_order: float = setting("The paper's DRO order, evaluated for comparison.", minimum=0)
+    distribution: str = setting("Law of the demand.", choices=DISTRIBUTIONS, default="normal")
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.data_file is not None and self.distribution != "normal":
+            raise InputError("give experiment.distribution or experiment.data_file, not both")
+        if self.distribution == "uniform" and self.mean < UNIFORM_HALF_WIDTH * self.std:
+            raise InputError("uniform demand would go below 0; keep experiment.std within mean / sqrt(3)")
         for name in ("cost", "high_cost", "even_cost", "threshold_costs"):
             if np.max(getattr(self, name)) >= self.price:
                 raise InputError(f"experiment.{name} must be below experiment.price ({self.price:g})")
@@ -58,6 +66,27 @@ def table_one(config: Config, seed: int) -> Tables:
         | _scores(problem, ball, order)
         for policy, order in orders.items()
     ]
+    worst = _worst_case_by_side(optima["DRRO"])
+    sides = [
+        {"side": side} | _describe(problem, ball, orders["DRRO"], distribution)
+        for side, distribution in worst.items()
+    ]
+    by_seed = {"table_1": rows, "worst_cases": sides}
+    tables: dict[str, Any] = {
+        name: [{"seed": seed} | row for row in table] for name, table in by_seed.items()
+    }
+    if seed == config.seed:
+        laws = {"sample": (ball.samples, ball.weights)} | {s: (d.atoms, d.weights) for s, d in worst.items()}
+        tables["cdfs"] = pd.concat(_cdf(name, *law) for name, law in laws.items())
+    if config.distribution == "normal" and config.sample is None:
+        tables |= _normal_tables(config, seed, problem, ball, orders)
+    return tables
+
+
+def _normal_tables(
+    config: Config, seed: int, problem: Problem, ball: WassersteinBall, orders: dict[str, float]
+) -> Tables:
+    """Return what has a meaning only for normal demand: Figure 1, and the scores of the published order."""
     gaussians = _compare_orders(config, orders, *_laws_inside(config))
     advantage = gaussians["erm_advantage"]
     margins = {
@@ -65,18 +94,8 @@ def table_one(config: Config, seed: int) -> Tables:
         "largest_erm_margin": max(advantage.max(), 0.0),
         "largest_dro_margin": max(-advantage.min(), 0.0),
     }
-    worst = _worst_case_by_side(optima["DRRO"])
-    sides = [
-        {"side": side} | _describe(problem, ball, orders["DRRO"], distribution)
-        for side, distribution in worst.items()
-    ]
-    by_seed = {"table_1": rows, "gaussian_margins": [margins], "worst_cases": sides}
-    tables: dict[str, Any] = {
-        name: [{"seed": seed} | row for row in table] for name, table in by_seed.items()
-    }
+    tables: dict[str, Any] = {"gaussian_margins": [{"seed": seed} | margins]}
     if seed == config.seed:
-        laws = {"sample": (ball.samples, ball.weights)} | {s: (d.atoms, d.weights) for s, d in worst.items()}
-        tables["cdfs"] = pd.concat(_cdf(name, *law) for name, law in laws.items())
         tables["gaussians"] = gaussians
         rim = _compare_orders(config, orders, *_laws_on_rim(config))
         tables["gaussian_rim"] = rim.reset_index(names="point")
@@ -120,7 +139,9 @@ def gaussian_profit(order: float, cost: float, price: float, mean: Array, std: A
 
 
 def _ball(config: Config, seed: int, radius: float) -> WassersteinBall:
-    demand = normal_demand(config.n_samples, config.mean, config.std, seed=seed, lower=0)
+    if config.sample is not None:
+        return WassersteinBall(config.sample.to_numpy(), radius, config.p)
+    demand = draw_demand(config.distribution, config.n_samples, config.mean, config.std, seed=seed)
     return WassersteinBall(demand, radius, config.p)
 
 

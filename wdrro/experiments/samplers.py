@@ -1,4 +1,4 @@
-"""The paper's synthetic samples.
+"""The paper's synthetic samples, and demand from other laws.
 
 Each call starts a fresh ``numpy.random.RandomState``, whose stream NumPy keeps the same across releases.
 """
@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from wdrro.model.arrays import Array
 
 LOWEST_RETURN = -1.0
+DISTRIBUTIONS = ("normal", "lognormal", "gamma", "uniform")
+UNIFORM_HALF_WIDTH = 3**0.5  # in standard deviations
 
 
 def normal_demand(
@@ -16,6 +18,19 @@ def normal_demand(
 ) -> Array:
     """Return ``(N,)`` normal demands, clipped to ``[lower, upper]``."""
     return np.clip(np.random.RandomState(seed).normal(mean, std, n_samples), lower, upper)
+
+
+def draw_demand(distribution: str, n_samples: int, mean: float, std: float, *, seed: int = 0) -> Array:
+    """Return ``(N,)`` demands from the law with this mean and deviation. Normal ones are clipped at zero."""
+    random = np.random.RandomState(seed)
+    if distribution == "lognormal":
+        log_variance = np.log1p((std / mean) ** 2)
+        return random.lognormal(np.log(mean) - log_variance / 2, np.sqrt(log_variance), n_samples)
+    if distribution == "gamma":
+        return random.gamma(shape=(mean / std) ** 2, scale=std**2 / mean, size=n_samples)
+    if distribution == "uniform":
+        return random.uniform(mean - UNIFORM_HALF_WIDTH * std, mean + UNIFORM_HALF_WIDTH * std, n_samples)
+    return normal_demand(n_samples, mean, std, seed=seed, lower=0)
 
 
 def two_item_demand(

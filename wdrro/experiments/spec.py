@@ -5,10 +5,12 @@ settings in ``configs/experiment/name.yaml``.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from dataclasses import MISSING, Field, dataclass, field, fields
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import pandas as pd
+
+from wdrro.model.errors import InputError
 
 Rows: TypeAlias = Sequence[Mapping[str, Any]] | pd.DataFrame
 Tables = Mapping[str, Rows]
@@ -25,12 +27,45 @@ def setting(
     length: int | None = None,
     allow_empty: bool = False,
     allow_infinite: bool = False,
+    default: Any = MISSING,
 ) -> Any:
     """Declare a field of a config dataclass. In a list, the limits and choices apply to each entry.
 
     A rule that ties several fields together goes in ``__post_init__`` and raises ``InputError``.
+
+    A ``default`` is for a setting that is added to a released experiment. At that value the setting is not
+    stored and not part of a folder's name, so older configs and results stay as they are.
     """
-    return field(metadata=locals())
+    return field(default=default, metadata=locals())
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileSettings:
+    """The base of a config whose sample may come from a file of the user's.
+
+    The runner reads the file into ``sample``, with a row for each period and a column for each item.
+    """
+
+    holds: ClassVar[str] = "returns"  # or "demand"
+
+    data_file: str | None = setting("A file that takes the place of the drawn samples.", default=None)
+    data_options: dict[str, Any] | None = setting("Arguments of `read_history` for that file.", default=None)
+    sample: pd.DataFrame | None = field(default=None, compare=False, metadata={"loaded": True})
+
+    def __post_init__(self) -> None:
+        if self.data_options and self.data_file is None:
+            raise InputError("experiment.data_options needs experiment.data_file")
+
+
+def setting_fields(config: Any) -> list[Field[Any]]:
+    """Return the fields of a config dataclass that the user sets."""
+    return [entry for entry in fields(config) if not entry.metadata.get("loaded")]
+
+
+def setting_defaults(config: Any) -> dict[str, Any]:
+    """Return the ``default`` of each setting that has one."""
+    defaults = {entry.name: entry.metadata.get("default", MISSING) for entry in fields(config)}
+    return {name: default for name, default in defaults.items() if default is not MISSING}
 
 
 @dataclass(frozen=True)

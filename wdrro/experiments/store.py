@@ -30,6 +30,14 @@ class Results:
             raise InputError(f"the results have no table {name!r}; run the experiment again")
         return self.tables[name].copy()
 
+    @property
+    def other_data(self) -> str:
+        """What took the place of the paper's normal samples, in words. Empty if nothing did."""
+        if self.config.get("data_file"):
+            return "the data of a file"
+        law = self.config.get("distribution", "normal")
+        return "" if law == "normal" else f"{law} demand"
+
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Write a file so that a reader, or a crash, sees the old content or the new and nothing between."""

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from wdrro.experiments.jumps import beside
 from wdrro.experiments.store import Results
+from wdrro.plots.output import LeftOut
 from wdrro.plots.style import (
     BLACK,
     GREY,
@@ -19,8 +20,14 @@ from wdrro.plots.style import (
 )
 
 
-def draw(results: Results) -> dict[str, Figure]:
+def draw(results: Results) -> dict[str, Figure | LeftOut]:
     config = results.config
+    if results.other_data:
+        return {
+            "figure_11_one_asset": _weights_alone(results, "policies", config["n_samples"]),
+            "panel (b) of figure_11_one_asset": LeftOut("it needs a normal law, and a file has none"),
+            "extra_one_asset_large_sample": LeftOut("a file has no second, larger sample"),
+        }
     figure, (weights, heatmap) = panels(2, width=4.3, height=3.6)
     _weights(weights, results, "policies")
     weights.set_title(f"(a) Policies, N = {config['n_samples']}")
@@ -33,11 +40,16 @@ def draw(results: Results) -> dict[str, Figure]:
     heatmap.set_title(rf"(b) $\delta$ = {config['heatmap_radius']:g}; red favours DRRO")
     shared_legend(figure, columns=6)
 
-    extra, (axes,) = panels(width=5.0, height=3.5)
-    _weights(axes, results, "large_sample")
-    axes.set_title(f"N = {config['large_n_samples']}")
-    shared_legend(extra)
+    extra = _weights_alone(results, "large_sample", config["large_n_samples"])
     return {"figure_11_one_asset": figure, "extra_one_asset_large_sample": extra}
+
+
+def _weights_alone(results: Results, table: str, n_samples: int) -> Figure:
+    figure, (axes,) = panels(width=5.0, height=3.5)
+    _weights(axes, results, table)
+    axes.set_title(f"N = {n_samples}")
+    shared_legend(figure)
+    return figure
 
 
 def _weights(axes: Axes, results: Results, table: str) -> None:

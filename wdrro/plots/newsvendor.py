@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from wdrro.experiments.store import Results
 from wdrro.plots import style
+from wdrro.plots.output import LeftOut
 from wdrro.plots.table_one import as_csv, as_latex, as_markdown, table_one
 
 _EXACT = ("ERM", "DRO", "DRRO")
@@ -18,7 +19,7 @@ _DISTRIBUTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def draw(results: Results) -> dict[str, Figure | str]:
+def draw(results: Results) -> dict[str, Figure | str | LeftOut]:
     table = table_one(results)
     return {
         "table_1.csv": as_csv(table),
@@ -33,7 +34,9 @@ def draw(results: Results) -> dict[str, Figure | str]:
     }
 
 
-def _heatmap(results: Results) -> Figure:
+def _heatmap(results: Results) -> Figure | LeftOut:
+    if results.other_data:
+        return LeftOut(f"it needs a normal law, and this run has {results.other_data}")
     laws = pd.concat([results["gaussians"], results.tables.get("gaussian_rim")])
     figure, (axes,) = style.panels(width=4.5, height=3.6)
     label = "Expected profit, ERM minus DRO"

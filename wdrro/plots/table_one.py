@@ -17,7 +17,7 @@ def table_one(results: Results) -> pd.DataFrame:
     scores = scores[scores["seed"] == results.config["seed"]].round(2)
     table = scores[["policy", "order"]].copy()
     for column, best in _BEST.items():
-        table[column] = scores[column]
+        table[column] = scores[column] + 0.0  # an order of nothing earns 0.00, not -0.00
         table[f"{column}_gap"] = (scores[column] - scores[column].agg(best)).round(2)
     return table
 

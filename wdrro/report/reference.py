@@ -1,12 +1,11 @@
 """The reference page of config keys and result columns, written from the experiments' declarations."""
 
-import dataclasses
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from wdrro.experiments.runner.catalog import config_options, load_experiment
 from wdrro.experiments.runner.schema import describe_limits
-from wdrro.experiments.spec import Column, Table, value
+from wdrro.experiments.spec import Column, Table, setting_fields, value
 from wdrro.plots.markdown import markdown_table
 
 PAGE = Path("docs/experiment_reference.md")
@@ -32,7 +31,7 @@ def reference_page() -> str:
                 field.metadata.get("description", ""),
                 ", ".join(describe_limits(field.metadata)),
             )
-            for field in dataclasses.fields(experiment.config)
+            for field in setting_fields(experiment.config)
         ]
         blocks += [
             f"## `{name}`",

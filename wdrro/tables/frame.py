@@ -43,6 +43,7 @@ def read_history(
     date_order: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
+    strict: bool = False,
 ) -> pd.DataFrame:
     """Read demand, prices or returns from files as people export them.
 
@@ -75,6 +76,8 @@ def read_history(
     sheet, decimal, date_order, delimiter, encoding : str, optional
         The sheet of a workbook; ``"point"`` or ``"comma"``; ``"dmy"``, ``"mdy"`` or ``"ymd"``; one
         character; a codec.
+    strict : bool
+        Refuse values that look like prices or percentages even under ``kind="returns"``.
 
     Returns
     -------
@@ -119,7 +122,7 @@ def read_history(
         columns = [] if columns is None else [columns]
     options = ReadOptions(
         kind="demand" if missing else kind,
-        trusted=kind == "returns",
+        trusted=kind == "returns" and not strict,
         need_dates=True,
         columns=tuple(map(str, columns)),
         item_column=_text(item_column),

@@ -68,8 +68,11 @@ def explaining_gaps(name: str, results: "Results") -> Iterator[None]:
     try:
         yield
     except Exception as error:
+        from wdrro.experiments.spec import setting_defaults
+
         experiment = load_experiment(name)
-        gaps = [str(key) for key in paper_settings(name) if key not in results.config]
+        known = {*results.config, *setting_defaults(experiment.config)}
+        gaps = [str(key) for key in paper_settings(name) if key not in known]
         for label, table in experiment.tables.items():
             if label not in results.tables:
                 gaps.append(f"{label}.csv")

@@ -18,6 +18,7 @@ from wdrro.experiments.runner.local import LocalPool
 from wdrro.experiments.runner.schedule import ProgressBar, batches
 from wdrro.experiments.runner.schema import LocalConfig, SlurmConfig
 from wdrro.experiments.runner.settings import ExperimentRun
+from wdrro.experiments.spec import FileSettings
 from wdrro.experiments.store import Results, save_results, write_atomically
 from wdrro.solvers.core.threads import usable_cores
 
@@ -118,6 +119,8 @@ def _write(
     try:
         tables = assemble(run.experiment, run.config, [outcomes[path].rows or {} for path in works])
         manifest = {"experiment": run.name, "paper_settings": run.is_paper, **made_by}
+        if isinstance(run.config, FileSettings) and run.config.sample is not None:
+            manifest["data"] = {"digest": run.config.data_file, "columns": list(run.config.sample)}
         save_results(run.results_dir, Results(tables, run.settings, manifest))
         on_saved(run)
     except Exception as error:  # the other runs are still worth saving

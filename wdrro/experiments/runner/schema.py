@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from wdrro.experiments.spec import setting
+from wdrro.experiments.spec import setting, setting_defaults, setting_fields
 from wdrro.model.errors import InputError
 
 Schema = TypeVar("Schema")
@@ -63,7 +63,8 @@ _LIMITS = {
 
 def build(schema: type[Schema], values: Mapping[str, Any], prefix: str = "") -> Schema:
     """Return the dataclass ``schema`` filled with ``values``, or raise an error that names the bad key."""
-    fields = {field.name: field for field in dataclasses.fields(typing.cast(Any, schema))}
+    fields = {field.name: field for field in setting_fields(schema)}
+    values = {**setting_defaults(schema), **values}
     for name in values.keys() - fields.keys():
         raise unknown_key(prefix + name, [prefix + known for known in fields])
     for name in fields.keys() - values.keys():

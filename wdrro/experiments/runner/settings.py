@@ -21,8 +21,9 @@ from wdrro.experiments.runner.catalog import (
     paper_settings,
 )
 from wdrro.experiments.runner.composition import RECORDS, ConfigLocation, compose_jobs, experiment_name
+from wdrro.experiments.runner.data_file import FilesRead, with_sample
 from wdrro.experiments.runner.schema import EXECUTORS, ExecutorConfig, RunConfig, build
-from wdrro.experiments.spec import Experiment
+from wdrro.experiments.spec import Experiment, setting_defaults, setting_fields
 from wdrro.model.errors import InputError
 
 # For a primary config of the user's that does not build on ours.
@@ -44,7 +45,10 @@ class ExperimentRun:
 
     @property
     def settings(self) -> dict[str, Any]:
-        return dataclasses.asdict(self.config)
+        """The values that are stored with the results, and that decide the label and the cache keys."""
+        values, defaults = dataclasses.asdict(self.config), setting_defaults(self.config)
+        names = [field.name for field in setting_fields(self.config)]
+        return {name: values[name] for name in names if (name, values[name]) not in defaults.items()}
 
     @property
     def label(self) -> str:
@@ -56,7 +60,9 @@ class ExperimentRun:
         return self.output_dir / "results" / self.name
 
 
-def runs_of(config: DictConfig, hydra: Any, crowded: Collection[str] = ()) -> list[ExperimentRun]:
+def runs_of(
+    config: DictConfig, hydra: Any, files: FilesRead, crowded: Collection[str] = ()
+) -> list[ExperimentRun]:
     """Return what one Hydra job computes. Experiments in ``crowded`` get a subfolder of a chosen folder."""
     name = _checked_name(config, hydra)
     values = _resolved(config)
@@ -82,7 +88,7 @@ def runs_of(config: DictConfig, hydra: Any, crowded: Collection[str] = ()) -> li
         experiment, paper = load_experiment(member), paper_settings(member)
         if name == ALL:
             settings = _settings(paper, dict(experiment.smoke) if options.profile == "smoke" else {})
-        built: Any = build(experiment.config, settings, "experiment.")
+        built: Any = with_sample(build(experiment.config, settings, "experiment."), start, files)
         is_paper = built == build(experiment.config, _settings(paper), "experiment.")
         run = ExperimentRun(
             member, experiment, built, is_paper, executor, workers, chosen or start, cache_dir
@@ -98,8 +104,8 @@ def runs_here(hydra: Any) -> bool:
     return hydra.mode != RunMode.MULTIRUN or hydra.launcher["_target_"].endswith(".BasicLauncher")
 
 
-def preview(job: DictConfig) -> list[ExperimentRun]:
-    """Check a job of ``compose_jobs`` before Hydra launches it, and return its runs."""
+def preview(job: DictConfig, files: FilesRead) -> list[ExperimentRun]:
+    """Check a job of ``compose_jobs`` before Hydra launches it, and return its runs. Fills ``files``."""
     outer = HydraConfig.instance().cfg
     try:
         HydraConfig.instance().set_config(job)  # for ${hydra:...}
@@ -108,7 +114,7 @@ def preview(job: DictConfig) -> list[ExperimentRun]:
         with read_write(hydra):
             hydra.runtime.output_dir = os.path.abspath(Path(*map(str, folders)))
         HydraConfig.instance().set_config(job)
-        return runs_of(job, hydra)
+        return runs_of(job, hydra, files)
     finally:
         HydraConfig.instance().cfg = outer
 
@@ -124,7 +130,7 @@ def crowded_experiments(runs: Sequence[ExperimentRun], hydra: Any) -> set[str]:
 def plan(overrides: Sequence[str]) -> list[ExperimentRun]:
     """Return the runs that the overrides of one job ask for."""
     (job,) = compose_jobs(ConfigLocation(), overrides)
-    return preview(job)
+    return preview(job, {})
 
 
 def _checked_name(config: DictConfig, hydra: Any) -> str:
