@@ -89,14 +89,14 @@ def test_the_example_experiment_needs_only_new_files(checkout):
     for block in code_blocks("docs/extending.md", "(?:python|yaml)"):
         if named := re.match(r"# ((?:wdrro|configs)/\S+)\n", block):
             assert not (checkout.path / named[1]).exists()
-            (checkout.path / named[1]).write_text(block)
+            (checkout.path / named[1]).write_text(block.replace('"DRRO"', '"my policy"'))
     for arguments in commands("docs/extending.md", "python"):
         checkout.run(*arguments)
     output = checkout.path / "outputs" / "trial"
     assert (output / "figures" / "extra_margins.pdf").is_file()
-    assert "| **reproduced** (2 of 2 samples) |" in (output / "docs" / "reproduction.md").read_text(
-        encoding="utf-8"
-    )
+    report = (output / "docs" / "reproduction.md").read_text(encoding="utf-8")
+    assert "| **reproduced** (2 of 2 samples) |" in report
+    assert not re.search("Fiechtner|paper|claims tested", report)
     assert "results/margins/orders.csv" in (checkout.path / PAGE).read_text(encoding="utf-8")
 
 

@@ -1,11 +1,13 @@
 import dataclasses
+import types
 
 import numpy as np
 import pytest
 
 from wdrro.cli.pages import report as main
-from wdrro.experiments.store import save_results
-from wdrro.report.claims import Claim
+from wdrro.experiments.store import Results, save_results
+from wdrro.report import reproduction
+from wdrro.report.claims import Claim, Section
 from wdrro.report.reproduction import tally
 
 
@@ -57,3 +59,19 @@ def test_the_report_changes_with_the_csv_files(shares, verdict, smoke_results, t
     assert f"Of {report.count('| **', report.index('| § |'))} claims tested" in summary
     assert "Not at the paper's settings" in report
     assert report.index("## Table 1") < report.index("## Figures 1") < report.index("## Choices")
+
+
+def test_an_experiment_of_ones_own_changes_nothing_that_is_said_of_the_paper(
+    smoke_results, tmp_path, monkeypatch
+):
+    save_results(tmp_path / "results" / "newsvendor", smoke_results("newsvendor"))
+    before = reproduction.reproduction_report(tmp_path)
+    section = Section("Table 0", claims=[Claim("My claim.", "", "", False)], findings=["My finding."])
+    mine = types.SimpleNamespace(sections=lambda results: [section], CHOICES=["My choice."])
+    others = reproduction.companion
+    monkeypatch.setattr(reproduction, "companion", lambda kind, x: mine if x == "mine" else others(kind, x))
+    save_results(tmp_path / "results" / "mine", Results({}, {}, {"paper_settings": False}))
+    after = reproduction.reproduction_report(tmp_path)
+    assert after.startswith(before)
+    for words in ("`mine`", "My claim.", "My finding.", "My choice."):
+        assert words in after.removeprefix(before)

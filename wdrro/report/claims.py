@@ -15,7 +15,7 @@ SUPERSEDED, UNDECIDED = "superseded", "undecided"
 
 @dataclass(frozen=True)
 class Claim:
-    """A claim of the paper in our words, the number measured, the test applied and its outcome.
+    """A claim in our words, the number measured, the test applied and its outcome.
 
     ``holds`` is one outcome, or one for each seed if the claim may depend on the sample. It is ``None``
     if the run cannot tell, as when a time cap hides the answer. ``where`` is the section of the paper
@@ -63,9 +63,10 @@ class Claim:
 class Section:
     """A figure or table with its claims. ``figures`` are names as ``draw`` gives them; ``text`` is Markdown.
 
-    ``claims`` are the paper's alone, since the report counts them. ``findings`` are what the results show
-    and the paper does not: a computed sentence each, for the opening summary.
+    In the paper's experiments, ``claims`` are the paper's alone, since the report counts them. ``findings``
+    are what the results show and the paper does not: a computed sentence each, for the opening summary.
     The report puts titles that start with "Table" first, then "Figure <number>", then the rest.
+    The sections of any other experiment follow in their own order, and stay out of the summary.
     """
 
     title: str

@@ -2,12 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
 
 from wdrro.experiments.runner.catalog import companion, experiments_in_all, explaining_gaps
-from wdrro.experiments.store import load_results, stored_experiments
+from wdrro.experiments.store import Results, load_results, stored_experiments
 from wdrro.plots.markdown import markdown_table
+from wdrro.plots.output import LeftOut
 from wdrro.report.claims import DEPENDS, NOT_REPRODUCED, REPRODUCED, SUPERSEDED, UNDECIDED, Claim, Section
 
 _INTRODUCTION = """\
@@ -27,6 +32,13 @@ figures show our first, and a claim that may depend on the sample is tested on s
 A claim is *reproduced* if its test passes on every sample, *not reproduced* if on none, and *undecided* if
 the run cannot tell. A claim of intractability is *superseded* if a method of ours overturns it."""
 
+# The experiments that reproduce or extend the paper. They are listed here, and not marked in their own files,
+# so that an experiment which starts as a copy of one of them is not taken for the paper's.
+_ABOUT_THE_PAPER = (
+    *("newsvendor", "cho_yang", "two_item", "cvar_one_asset", "cvar_multi_asset"),
+    *("hardness", "sensitivity", "many_items", "out_of_sample"),
+)
+
 # verdict -> how the tally words it
 _COUNTED = {
     REPRODUCED: "reproduced",
@@ -40,13 +52,24 @@ _COUNTED = {
 def reproduction_report(output_dir: Path) -> str:
     """Return the report on the results under ``output_dir``, as Markdown for its ``docs`` folder."""
     stored = stored_experiments(output_dir)
+    reproduced, others = {}, []
+    for name in filter(partial(companion, "report"), stored):
+        results = load_results(output_dir / "results" / name)
+        if name not in _ABOUT_THE_PAPER:
+            others += _own_experiment(name, results)
+        elif results.other_data:
+            others += _on_other_data(name, results)
+        else:
+            reproduced[name] = results
+    opening = _reproduction(reproduced, stored) if reproduced or not others else ["# Report"]
+    return "\n\n".join([*opening, *others]) + "\n"
+
+
+def _reproduction(experiments: Mapping[str, Results], stored: Sequence[str]) -> list[str]:
     sections: list[Section] = []
     choices, changed = [], []
-    for name in stored:
-        module = companion("report", name)
-        if module is None:
-            continue
-        results = load_results(output_dir / "results" / name)
+    for name, results in experiments.items():
+        module: Any = companion("report", name)
         with explaining_gaps(name, results):
             sections += module.sections(results)
         if not results.manifest["paper_settings"]:
@@ -65,7 +88,28 @@ def reproduction_report(output_dir: Path) -> str:
         blocks += _section_blocks(section)
     if choices:
         blocks += ["## Choices made where the paper is silent", "\n".join(choices)]
-    return "\n\n".join(blocks) + "\n"
+    return blocks
+
+
+def _own_experiment(name: str, results: Results) -> list[str]:
+    """Return the sections of an experiment that a user has added, apart from the paper's and their tally."""
+    module: Any = companion("report", name)
+    blocks = [f"## Your experiment `{name}`", "Its claims are its own, and no part of the reproduction."]
+    with explaining_gaps(name, results):
+        for section in module.sections(results):
+            blocks += [*_section_blocks(section, heading="###"), *section.findings]
+    return [*blocks, *getattr(module, "CHOICES", ())]
+
+
+def _on_other_data(name: str, results: Results) -> list[str]:
+    """Return what was drawn. The claims, and the text around them, are about the paper's samples alone."""
+    plots: Any = companion("plots", name)
+    drawings = plots.draw(results).items()
+    text = ["**Not at the paper's settings.** None of its claims is tested on these data."]
+    text += [f"Left out is {stem}: {drawn.reason}." for stem, drawn in drawings if isinstance(drawn, LeftOut)]
+    text += [drawn for stem, drawn in drawings if stem.endswith(".md")]
+    figures = [stem for stem, drawn in drawings if isinstance(drawn, Figure)]
+    return _section_blocks(Section(f"`{name}` on {results.other_data}", figures, text="\n\n".join(text)))
 
 
 def tally(claims: Sequence[Claim]) -> str:
@@ -111,8 +155,8 @@ def _position(section: Section) -> tuple[int, int]:
     return (int(numbered[1] == "Figure"), int(numbered[2])) if numbered else (2, 0)
 
 
-def _section_blocks(section: Section) -> list[str]:
-    blocks = [f"## {section.title}"]
+def _section_blocks(section: Section, heading: str = "##") -> list[str]:
+    blocks = [f"{heading} {section.title}"]
     blocks += [f"![{figure}](../figures/{figure}.png)" for figure in section.figures]
     if section.text:
         blocks.append(section.text.strip())
