@@ -2,9 +2,9 @@
 
 import itertools
 import re
-from types import SimpleNamespace
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
