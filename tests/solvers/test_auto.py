@@ -72,6 +72,21 @@ def test_the_upper_bound_is_never_above_the_first_one(work, monkeypatch):
     assert wdrro.solve(SIX_ASSETS, ball, choose="upper_bound").upper_bound <= first.upper_bound
 
 
+@pytest.mark.parametrize("work", [0.04, 0.05, 0.1])
+def test_a_search_that_is_cut_short_ends_no_worse_than_it_began(work, monkeypatch):
+    """Regression on six features, where the first steps reach up to twice ERM's regret."""
+    random, signs, response = np.random.default_rng(0), np.array([[-1], [1]]), np.eye(7)[-1]
+    features = random.normal(size=(30, 6))
+    ball = wdrro.WassersteinBall(
+        np.c_[features, features @ random.normal(size=6) + random.normal(size=30)], 0.3
+    )
+    coefficients = signs * response, np.zeros((2, 6)), [0, 0], signs * (response - 1)
+    problem = wdrro.Problem(*coefficients, decisions=wdrro.Polyhedron.box([-5] * 6, 5))
+    erm = wdrro.evaluate(problem, ball, wdrro.solve(problem, ball, criterion="expected").decision)
+    monkeypatch.setattr(tuning, "MAX_MULTISTART_WORK", work)
+    assert wdrro.solve(problem, ball).value <= 1.05 * erm.value
+
+
 def test_a_time_limit_replaces_the_fixed_work_unless_it_is_only_a_cap():
     fixed, endless, capped, timed = (
         wdrro.solve(SIX_ASSETS, RETURNS, tol=0.05, **keywords)

@@ -158,6 +158,7 @@ class _Search:
             starts = [instance.scaling.to_scaled(start) for start in self.options.starts]
             for decision in project(instance.region.decisions, np.array([erm.decision, *starts])):
                 model.add_multistart(decision, self.first_share / 2, upper)
+            erm = erm._replace(worst=model.largest_cut(erm.decision))
             model.improve_locally(self.first_share, upper)
             self._end_first_search()
         for _ in range(tuning.MAX_DECISIONS):
@@ -202,6 +203,10 @@ class _Search:
             found = [(trial.worst(trial.decision), trial) for trial in map(updated, trials)]
             least = max(min(value for value, _ in found), (1 + tuning.EQUAL_REGRETS) * model.lower)
             best = min((trial for value, trial in found if value <= least), key=lambda trial: trial.upper)
+            # Kelley's first steps swing widely, so a search that is cut short may end worse than it began.
+            erm, regret = updated(erm), best.worst(best.decision)
+            if instance.is_multistart and regret > (1 + tuning.EQUAL_REGRETS) * erm.worst(erm.decision):
+                best = erm
         return updated(best)
 
     def _branch(self, model: CuttingPlaneModel, upper: float) -> tuple[float, list[Candidate]]:
