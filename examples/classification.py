@@ -1,4 +1,4 @@
-"""A linear classifier with the hinge loss, where the features may move and the labels may not."""
+"""A linear classifier with the hinge loss, where the features move and the labels are held in place."""
 
 import cvxpy as cp
 import matplotlib.pyplot as plt
@@ -21,7 +21,8 @@ samples = np.column_stack([labels[:, None] * features, LABEL_SCALE * labels])
 ball = wdrro.WassersteinBall(samples, radius=0.1, p=1)
 
 figure, axes = plt.subplots(figsize=(6, 3.2), layout="constrained")
-axes.scatter(*features.T, c=labels, cmap="binary", edgecolors="black")
+for label, color in {1: "black", -1: "white"}.items():
+    axes.scatter(*features[labels == label].T, color=color, edgecolors="black", label=f"y = {label}")
 ends = np.array(axes.get_xlim())
 axes.set(xlabel="Feature 1", ylabel="Feature 2", xlim=ends, ylim=axes.get_ylim())
 for policy, criterion in {"ERM": "expected", "DRO": "worst_case", "DRRO": "regret"}.items():
@@ -31,5 +32,5 @@ for policy, criterion in {"ERM": "expected", "DRO": "worst_case", "DRRO": "regre
     bounds = f"{regret.lower_bound:.3f} to {regret.upper_bound:.3f}"
     print(f"{policy:4} fits {fit.round(2)}, worst-case loss {worst:.3f}, regret {bounds}")
     axes.plot(ends, -(fit[0] * ends + fit[2]) / fit[1], label=policy)
-axes.legend()
+axes.legend(loc="lower right", ncols=2)
 figure.savefig("classification.png", dpi=120)

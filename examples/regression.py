@@ -25,6 +25,6 @@ for policy, criterion in {"ERM": "expected", "DRO": "worst_case", "DRRO": "regre
     print(f"{policy:4} fits {path[-1].round(2)}, worst-case loss {worst:.3f}, regret {bounds}")
     (first,) = axes.plot(radii, [fit[0] for fit in path], "o-", label=policy)
     axes.plot(radii, [fit[1] for fit in path], "o-", color=first.get_color())
-axes.set(xlabel="Wasserstein radius", ylabel="The two coefficients")
+axes.set(xlabel="Wasserstein radius", ylabel="Coefficient 1 (above) and 2 (below)")
 axes.legend()
 figure.savefig("regression.png", dpi=120)

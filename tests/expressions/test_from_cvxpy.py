@@ -116,6 +116,14 @@ def test_no_piece_is_missing_or_redundant(loss, count):
     assert from_cvxpy(loss, x, xi).n_pieces == count
 
 
+def test_an_expression_may_be_too_deep_for_recursion():
+    level = x[0]
+    for _ in range(200):
+        level = 0.99 * level + xi[0]
+    problem = from_cvxpy(cp.abs(level), x, xi)
+    assert problem.A[:, 0].max() == pytest.approx(100 * (1 - 0.99**200))
+
+
 def test_terms_that_cancel_leave_no_bilinear_term():
     assert not from_cvxpy(0.1 * (x @ xi) + 0.2 * (x @ xi) - 0.3 * (x @ xi) + gap, x, xi).is_bilinear
 
@@ -196,12 +204,15 @@ bounded = cp.Variable(2, nonneg=True)
         ({"loss": cp.pos(gap) + cp.minimum(x[1], 3)}, r"term minimum\(x\[1\], 3.0\) is a concave part"),
         ({"loss": cp.pos(gap) - 0.5 * cp.pos(gap - 1)}, "is a concave part"),
         ({"loss": cp.abs(cp.abs(gap) - 1)}, r"term abs\(x\[0\].* is a concave part"),
-        ({"loss": x[0] * xi[1]}, r"term x\[0\] . xi\[1\] multiplies x\[0\] by xi\[1\]\. The only product"),
-        ({"loss": x @ x}, r"multiplies x\[0\] by x\[0\]"),
-        ({"loss": xi[0] * xi[1]}, r"multiplies xi\[0\] by xi\[1\]"),
-        ({"loss": x @ xi, "decision": [y, x]}, r"multiplies x\[0\] by xi\[0\].* first in both"),
-        ({"loss": xi[0] * cp.pos(x[0])}, r"multiplies xi\[0\] by a maximum or minimum"),
-        ({"loss": (x @ xi) * x[0]}, r"multiplies x\[0\] by a bilinear term"),
+        ({"loss": x[0] * xi[1]}, r"term x\[0\] . xi\[1\] multiplies x\[0\] .* by xi\[1\] .* only product"),
+        ({"loss": x @ x}, r"multiplies x\[0\] .* by x\[0\]"),
+        ({"loss": xi[0] * xi[1]}, r"multiplies xi\[0\] .* by xi\[1\]"),
+        (
+            {"loss": x @ xi, "decision": [y, x]},
+            r"x\[0\] \(entry 1 of the decision\) by xi\[0\].* first in both",
+        ),
+        ({"loss": xi[0] * cp.pos(x[0])}, r"multiplies xi\[0\] .* by a maximum or minimum"),
+        ({"loss": (x @ xi) * x[0]}, r"multiplies x\[0\] .* by a bilinear term"),
         ({"loss": x[0] / xi[0]}, "divides by the decision or the outcome"),
         ({"loss": gap + y}, "term y is a variable that is not in decision"),
         ({"loss": cp.Parameter(name="cost", value=2) * gap}, r"term cost is a parameter .* use its \.value"),
@@ -209,7 +220,7 @@ bounded = cp.Variable(2, nonneg=True)
         ({"loss": cp.minimum(gap, np.inf)}, "not finite"),
         ({"loss": gap / 0}, "not finite"),
         ({"loss": x - xi}, r"one number, got shape \(2,\); add its entries with cp.sum"),
-        ({"loss": cp.Minimize(gap)}, "must be a CVXPY expression, got Minimize"),
+        ({"loss": cp.Minimize(gap)}, "must be the CVXPY expression to minimize, got Minimize"),
         ({"decision": [x, whole]}, "term whole is declared integer"),
         ({"decision": [x, cp.Variable(2, boolean=[(0,)])]}, "is declared boolean"),
         ({"decision": [x, symmetric]}, "term S is declared symmetric"),
@@ -222,9 +233,13 @@ bounded = cp.Variable(2, nonneg=True)
         ({"constraints": [x <= y]}, "in constraints, the term y is a variable that is not in decision"),
         ({"constraints": [cp.abs(x) >= 1]}, r"in constraints, the term abs\(x\) is a concave part"),
         ({"constraints": [cp.abs(x) == 1]}, "is a concave part"),
-        ({"constraints": [cp.sum_squares(x) <= 1]}, "is not among"),
+        ({"constraints": [cp.sum_squares(x) <= 1]}, "have the form cp.norm"),
+        ({"constraints": [2 * cp.norm(x) <= 2]}, "have the form cp.norm"),
+        ({"support": [cp.norm(x) <= 2]}, "the whole outcome in support"),
+        ({"constraints": [x >= np.inf]}, "in constraints, the term .* not finite"),
+        ({"constraints": [x <= np.array([1, np.nan])]}, "in constraints, the term .* not finite"),
         ({"constraints": [cp.norm(x) <= 1, x >= 0]}, "norm ball must be the only constraint"),
-        ({"decision": [x, y], "constraints": [cp.norm(x) <= 1]}, "for all of x"),
+        ({"decision": [x, y], "constraints": [cp.norm(x) <= 1]}, "x is the whole decision"),
         ({"constraints": [cp.norm(cp.multiply([1, 2], x)) <= 1]}, "makes no polyhedron"),
         ({"constraints": [cp.norm(x - xi) <= 1]}, "makes no polyhedron"),
         ({"constraints": [cp.norm(x) <= x[0]]}, "makes no polyhedron"),

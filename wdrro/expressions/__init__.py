@@ -2,7 +2,7 @@
 
 1. ``reader.py`` walks the expression, and writes it as a linear function of the decision, the outcome, their
    products and a symbol for each maximum.
-2. ``pieces.py`` replaces those symbols by their branches, and ``redundancy.py`` drops the idle pieces.
+2. ``pieces.py`` replaces those symbols by their branches, and ``redundancy.py`` drops the redundant pieces.
 3. ``sets.py`` reads the constraints in the same way.
 4. The result is compared with CVXPY's own value of the expression, at random points.
 """
@@ -13,7 +13,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from wdrro.expressions.reader import Reader, constant_value, value_of
+from wdrro.expressions.reader import Reader, constant_value, leaves_first, value_of
 from wdrro.expressions.refusal import refusal
 from wdrro.expressions.sets import convex_set
 from wdrro.model.arrays import Array, resized
@@ -54,8 +54,8 @@ def from_cvxpy(
     Returns
     -------
     Problem
-        Its loss equals the expression, also outside the constraints. No piece is redundant, if each
-        product counts as a variable of its own. The CVXPY objects are left unchanged.
+        Its loss equals the expression wherever ``nonneg=`` and ``nonpos=`` hold. No piece is redundant on
+        the whole space, if each product counts as a variable. The CVXPY objects are left unchanged.
 
     Raises
     ------
@@ -79,7 +79,7 @@ def from_cvxpy(
     row = reader.rows(loss).ravel()
     if not np.isfinite(row).all():
         raise refusal(loss, "holds a number that is not finite")
-    pieces = reader.maxima.pieces(row) + 0.0
+    pieces = reader.maxima.pieces(row) + 0.0  # This turns -0.0 into 0.0.
     problem = Problem(
         A=pieces[:, reader.outcomes],
         B=pieces[:, reader.decisions],
@@ -94,7 +94,7 @@ def from_cvxpy(
 
 def _check_arguments(loss: Any, variables: list[Any], outcome: Any) -> None:
     if not isinstance(loss, cp.Expression):
-        raise InputError(f"loss must be a CVXPY expression, got {type(loss).__name__}")
+        raise InputError(f"loss must be the CVXPY expression to minimize, got {type(loss).__name__}")
     if loss.size != 1:
         raise InputError(f"loss must be one number, got shape {loss.shape}; add its entries with cp.sum")
     if not variables or not all(isinstance(variable, cp.Variable) for variable in variables):
@@ -108,11 +108,9 @@ def _check_arguments(loss: Any, variables: list[Any], outcome: Any) -> None:
     for leaf in (*variables, outcome):
         for name, setting in leaf.attributes.items():
             if name not in _BOUNDS and setting is not None and setting is not False:
-                raise refusal(
-                    leaf,
-                    f"is declared {name}, but entries must be free to take any real value within bounds. "
-                    "Only newsvendor and multi_item_newsvendor take integer=True",
-                )
+                reason = f"is declared {name}, but entries must be free to take any real value within bounds"
+                hint = ". Only newsvendor and multi_item_newsvendor take integer=True"
+                raise refusal(leaf, reason + hint * (name == "integer"))
 
 
 def _check_against(problem: Problem, loss: cp.Expression, leaves: list[Any]) -> None:
@@ -136,8 +134,7 @@ def _check_against(problem: Problem, loss: cp.Expression, leaves: list[Any]) -> 
 
 def _evaluate(node: Any, values: dict[int, Array]) -> Array:
     """Return the node's value. ``values`` holds those of the leaves by id, and gains those of all nodes."""
-    if isinstance(node, cp.Constant):
-        return constant_value(node)
-    if id(node) not in values:
-        values[id(node)] = value_of(node, [_evaluate(arg, values) for arg in node.args])
+    for part in leaves_first(node, values):
+        args = [values[id(arg)] for arg in part.args]
+        values[id(part)] = constant_value(part) if isinstance(part, cp.Constant) else value_of(part, args)
     return values[id(node)]

@@ -49,7 +49,7 @@ class Maxima:
         branches = without_redundant(resized(branches, self.width))
         if len(branches) == 1:
             return branches[0]
-        # The branches are sorted, so this key ignores their order, a common term and a positive factor.
+        # The branches come back sorted, so this key ignores their order, a common term and a positive factor.
         steps = added(branches, -branches[0])
         size = float(np.abs(steps).max())
         kinks = tuple(f"{k} {j} {steps[k, j] / size:.12e}" for k, j in np.argwhere(steps))
@@ -57,6 +57,7 @@ class Maxima:
             self._by_kinks[kinks], self._by_column[self.width] = (self.width, size), _Maximum(branches, term)
             self.width += 1
         column, known_size = self._by_kinks[kinks]
+        # The maximum exceeds its first branch by a multiple of what the symbol exceeds its own first by.
         return added(resized(branches[0], self.width), -size / known_size * self._replacements(column)[0])
 
     def pieces(self, row: Array) -> Array:
@@ -65,7 +66,11 @@ class Maxima:
         for column in reversed(self._inner_first(row, {})):
             weights, term = rows[:, column], self._by_column[column].term
             if (weights < 0).any():
-                raise refusal(term, "is a concave part: add a maximum, abs or norm, and subtract a minimum")
+                raise refusal(
+                    term,
+                    "is a concave part, as it is written. A loss, or the smaller side of a constraint, may "
+                    "only rise with a maximum, abs or norm, and only fall with a minimum",
+                )
             uses, replacements = weights > 0, self._replacements(column)
             _check_count(len(rows) + uses.sum() * (len(replacements) - 1), term)
             made = added(rows[uses, None], weights[uses, None, None] * replacements)
@@ -77,7 +82,7 @@ class Maxima:
         return resized(self._by_column[column].branches, self.width) - (np.arange(self.width) == column)
 
     def _inner_first(self, rows: Array, order: dict[int, None]) -> dict[int, None]:
-        """Add the maxima in ``rows`` to ``order``, each right after those that it contains.
+        """Add the maxima in ``rows`` to the keys of ``order``, each right after those that it contains.
 
         A term of a sum is then finished before the next is begun, which shows redundant pieces early.
         """
@@ -91,6 +96,7 @@ def _check_count(count: int, term: object) -> None:
     if count > MAX_PIECES:
         raise refusal(
             term,
-            f"takes the expression past the limit of {MAX_PIECES:,} pieces, since a sum of maxima has a "
-            "piece for each combination of branches; use fewer, or multi_item_newsvendor",
+            f"takes the expression past the limit of {MAX_PIECES:,} pieces or maxima; a sum of maxima has a "
+            "piece for each combination of branches. For many items use multi_item_newsvendor. In a "
+            "constraint on the decision, bound each maximum by a further variable",
         )

@@ -5,7 +5,7 @@ on each symbol's coefficients as it acts on numbers, so CVXPY's own ``numeric`` 
 a maximum, minimum, absolute value or norm gets a symbol.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 from itertools import product
 from typing import Any
 
@@ -19,7 +19,7 @@ from wdrro.expressions.refusal import refusal
 from wdrro.model.arrays import Array, resized
 
 _QUOTIENT = type(cp.Constant(1) / 2)  # CVXPY exports no name for it.
-# The atoms that are linear in one argument only while the other is fixed. ``@`` and ``*`` are the first.
+# The atoms that are linear in one argument only while the other is fixed. MulExpression is ``@`` and ``*``.
 _PRODUCTS = (cp.MulExpression, cp.kron, cp.conv, cp.convolve, _QUOTIENT)
 _ATOMS = "maximum, minimum, pos, neg, abs, max, min, the 1 and infinity norms, and affine atoms"
 
@@ -41,12 +41,16 @@ class Reader:
             first = len(self._entry_names)
             self._read[id(leaf)] = leaf, np.eye(leaf.size, first + leaf.size, first).reshape(*leaf.shape, -1)
             self._entry_names += [f"{leaf.name()}{list(index) or ''}" for index in np.ndindex(leaf.shape)]
+        for whole, columns in ("decision", self.decisions), ("outcome", self.outcomes):
+            for entry, column in enumerate(columns):
+                self._entry_names[column] += f" (entry {entry} of the {whole})"
 
     def rows(self, node: Any) -> Array:
         """Return the coefficients of each entry, with shape ``(*node.shape, symbols)``."""
-        if id(node) not in self._read:
-            with np.errstate(all="ignore"):
-                self._read[id(node)] = node, self._new_rows(node)
+        with np.errstate(all="ignore"):
+            for part in leaves_first(node, self._read):
+                self._read[id(part)] = part, self._new_rows(part)
+                part.is_nonneg(), part.is_nonpos()  # CVXPY keeps these, and so need not recurse later.
         return self._read[id(node)][1]
 
     def _new_rows(self, node: Any) -> Array:
@@ -56,9 +60,9 @@ class Reader:
             raise refusal(
                 node, "is a parameter other than outcome; make it part of outcome, or use its .value"
             )
-        if node.is_complex():
-            raise refusal(node, "is complex; only real numbers are supported")
         if isinstance(node, cp.Constant):
+            if node.is_complex():
+                raise refusal(node, "is complex; only real numbers are supported")
             return constant_value(node)[..., None]
         if not hasattr(node, "numeric"):
             raise refusal(node, f"is not among {_ATOMS}")
@@ -68,6 +72,7 @@ class Reader:
         if isinstance(node, _PRODUCTS):
             return self._product(node, *args)
         args = [resized(arg, max(each.shape[-1] for each in args)) for arg in args]
+        # An affine atom is linear if it takes zero to zero.
         if node.is_atom_affine() and not value_of(node, [np.zeros(arg.shape[:-1]) for arg in args]).any():
             return self._linear(node, args)
         return self._piecewise(node, args)
@@ -111,7 +116,7 @@ class Reader:
             # Where the sign is known, the other branch is idle. In abs(pos(x)) it would also be concave.
             signs = [1.0] if node.args[0].is_nonneg() else [-1.0] if node.args[0].is_nonpos() else [1.0, -1.0]
 
-        # For each entry of the result, the entries that it is made of: (entries, group, symbols).
+        # For each entry of the result, the group of entries that it is made of.
         width = args[0].shape[-1]
         if isinstance(node, cp.maximum | cp.minimum | cp.abs):
             groups = np.stack(np.broadcast_arrays(*args), axis=-2)
@@ -131,6 +136,21 @@ class Reader:
         rows = rows.reshape(*node.shape, -1, self.maxima.width)
         sums = without_rounding(rows.sum(axis=-2), np.abs(rows).sum(axis=-2))
         return -sums if isinstance(node, cp.minimum | cp.min) else sums
+
+
+def leaves_first(root: Any, known: Container[int] = ()) -> Iterator[Any]:
+    """Yield each node once, after its arguments, but for those whose id is ``known``.
+
+    A loop over periods makes an expression that is too deep for recursion.
+    """
+    stack, seen = [(root, False)], set()
+    while stack:
+        node, has_arguments_done = stack.pop()
+        if has_arguments_done:
+            yield node
+        elif id(node) not in seen and id(node) not in known:
+            seen.add(id(node))
+            stack += [(node, True), *((arg, False) for arg in reversed(node.args))]
 
 
 def is_constant(rows: Array) -> bool:

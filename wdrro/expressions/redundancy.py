@@ -20,7 +20,8 @@ _PERCEPTRON_ROUNDS = 8
 
 def without_redundant(rows: Array) -> Array:
     """Return the rows that are somewhere the only largest, sorted."""
-    rows = np.unique(rows, axis=0)
+    varies = (rows != rows[0]).any(axis=0) | (np.arange(rows.shape[1]) == 0)  # Sorting by all is slow.
+    rows = rows[np.unique(rows[:, varies], axis=0, return_index=True)[1]]
     slopes = rows[:, 1:][:, np.ptp(rows[:, 1:], axis=0) > _CANCELLED * np.abs(rows[0, 1:])]
     points, kept = np.column_stack([rows[:, 0], slopes]), np.ones(len(rows), dtype=bool)
     for index in _not_steepest(slopes):
@@ -32,12 +33,13 @@ def without_redundant(rows: Array) -> Array:
 def _not_steepest(slopes: Array) -> IndexArray:
     """Return the rows for which no direction was found in which they rise faster than all others.
 
-    The slopes are whitened. Each row starts with its own slope as the direction, and the perceptron rule
-    turns that away from the steepest rival, for all rows at once.
+    The slopes are whitened. Each row starts with its own slope as the direction. As in the perceptron, each
+    round corrects the direction for the one rival that most violates it, here by a reflection. A row's *lead*
+    is how much faster than that rival it rises.
     """
     centered = slopes - slopes.mean(axis=0)
-    points, sizes, _ = np.linalg.svd(centered / np.abs(centered).max(axis=0), full_matrices=False)
-    points = points[:, sizes > _NOISE * sizes.max(initial=0)]
+    points, singular, _ = np.linalg.svd(centered / np.abs(centered).max(axis=0), full_matrices=False)
+    points = points[:, singular > _NOISE * singular.max(initial=0)]
     left, directions = np.arange(len(points)), points
     for _ in range(_PERCEPTRON_ROUNDS):
         rates = directions @ points.T

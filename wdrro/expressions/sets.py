@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from wdrro.expressions.reader import Reader, is_constant
+from wdrro.expressions.reader import Reader, is_constant, leaves_first
 from wdrro.expressions.refusal import refusal
 from wdrro.model.arrays import Array, IndexArray, resized
 from wdrro.model.errors import InputError
@@ -43,21 +43,31 @@ def _rows(reader: Reader, constraint: Any, columns: IndexArray) -> Iterator[Arra
     """Yield the constant and the slopes of each function that the constraint keeps at most 0."""
     if type(constraint) not in _SIGNS:
         raise refusal(constraint, "is no CVXPY constraint of the kind <=, >= or ==")
-    if isinstance(constraint.args[0], cp.Pnorm):
+    if any(map(_is_round, leaves_first(constraint.expr))):
         raise refusal(
             constraint,
             "makes no polyhedron. A norm ball must be the only constraint, with no bounds= or nonneg=, and "
-            "have the form cp.norm(x - center, p) <= radius for all of x",
+            "have the form cp.norm(x - center, p) <= radius, where x is the whole decision in constraints, "
+            "and the whole outcome in support",
         )
     entries = reader.rows(constraint.expr)
     for entry, sign in product(entries.reshape(-1, entries.shape[-1]), _SIGNS[type(constraint)]):
         for piece in reader.maxima.pieces(sign * entry):
             if np.delete(piece, [0, *columns]).any():
                 raise refusal(
-                    constraint, "does not belong: constraints hold the decision, and support the outcome"
+                    constraint,
+                    "does not belong: only the decision may occur in constraints, and only the outcome in "
+                    "support. For a second stage, write its dual as in examples/two_stage.py",
                 )
+            if not (np.isfinite(piece).all() or piece[0] == -np.inf):
+                raise refusal(constraint, "holds a number that is not finite")
             if not (is_constant(piece) and piece[0] <= 0):
                 yield piece[[0, *columns]]
+
+
+def _is_round(node: Any) -> bool:
+    """Tell whether the node is a smooth norm or a sum of squares of the decision or the outcome."""
+    return isinstance(node, cp.Pnorm | cp.quad_over_lin) and bool(node.variables() or node.parameters())
 
 
 def _norm_ball(reader: Reader, constraint: Any, columns: IndexArray) -> NormBall | None:
