@@ -18,9 +18,10 @@ from wdrro.expressions.redundancy import without_rounding
 from wdrro.expressions.refusal import refusal
 from wdrro.model.arrays import Array, resized
 
-_QUOTIENT = type(cp.Constant(1) / 2)  # CVXPY exports no name for it.
-# The atoms that are linear in one argument only while the other is fixed. MulExpression is ``@`` and ``*``.
-_PRODUCTS = (cp.MulExpression, cp.kron, cp.conv, cp.convolve, _QUOTIENT)
+# Not every release of CVXPY exports a name for these two.
+_MATRIX_PRODUCT, _QUOTIENT = type(cp.Constant(np.eye(2)) @ np.eye(2)), type(cp.Constant(1) / 2)
+# The atoms that are linear in one argument only while the other is fixed.
+_PRODUCTS = (_MATRIX_PRODUCT, cp.multiply, cp.kron, cp.conv, cp.convolve, _QUOTIENT)
 _ATOMS = "maximum, minimum, pos, neg, abs, max, min, the 1 and infinity norms, and affine atoms"
 
 
