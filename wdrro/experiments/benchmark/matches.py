@@ -222,7 +222,13 @@ def default_beside_longer_search(workload: Workload, time_limit: float) -> Match
 
 
 def default_for_each(workloads: tuple[Workload, ...]) -> Match:
-    return Match(Side(partial(_solve_each, workloads)), None, lambda *_: True, workloads)
+    """As ``default_alone``, with its check of each result."""
+
+    def agree(results: Results, _: None) -> bool:
+        pairs = zip(workloads, results, strict=True)
+        return all(default_alone(workload).agree(result, None) for workload, result in pairs)
+
+    return Match(Side(partial(_solve_each, workloads)), None, agree, workloads)
 
 
 def default_beside_local_cover(workloads: tuple[Workload, ...]) -> Match:
