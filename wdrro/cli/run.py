@@ -21,8 +21,8 @@ from wdrro.experiments.runner.threads import ONE_THREAD, environment
 from wdrro.model.errors import InputError
 
 if TYPE_CHECKING:
-    from wdrro.experiments.runner.data_file import FilesRead
     from wdrro.experiments.runner.settings import ExperimentRun
+    from wdrro.experiments.spec import FilesRead
 
 
 class JobFunction:

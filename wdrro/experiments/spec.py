@@ -14,6 +14,8 @@ from wdrro.model.errors import InputError
 
 Rows: TypeAlias = Sequence[Mapping[str, Any]] | pd.DataFrame
 Tables = Mapping[str, Rows]
+# The settings that each data file gave, by request. It spares a command's jobs from opening the files again.
+FilesRead = dict[str, dict[str, Any]]
 
 
 def setting(

@@ -67,7 +67,7 @@ class Reader:
             return constant_value(node)[..., None]
         if not hasattr(node, "numeric"):
             raise refusal(node, f"is not among {_ATOMS}")
-        args = [self.rows(arg) for arg in node.args]
+        args = [self._read[id(arg)][1] for arg in node.args]
         if all(map(is_constant, args)):
             return value_of(node, [arg[..., 0] for arg in args])[..., None]
         if isinstance(node, _PRODUCTS):

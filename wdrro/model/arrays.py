@@ -71,6 +71,12 @@ def as_number(value: Any, name: str, *, minimum: float = -np.inf, allow_infinite
     return number
 
 
+def as_flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
 def resized(array: Array, size: int) -> Array:
     """Return ``array`` with its last axis cut to ``size``, or filled up with zeros."""
     if size <= array.shape[-1]:

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wdrro.model.arrays import Array, as_array, as_number, as_vector, row_norms
+from wdrro.model.arrays import Array, as_array, as_flag, as_number, as_vector, row_norms
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
 from wdrro.model.scale import positive_median, typical_samples, typical_steps
 from wdrro.model.sets import Polyhedron
-from wdrro.problems.newsvendor import Newsvendor, as_flag, has_order_solver, refusal
+from wdrro.problems.newsvendor import Newsvendor, has_order_solver, refusal
 
 MAX_WRITTEN_ITEMS = 8  # the general solvers get the pieces of at most this many items
 

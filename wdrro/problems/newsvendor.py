@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wdrro.model.arrays import as_number
+from wdrro.model.arrays import as_flag, as_number
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError
 from wdrro.model.problem import Problem
@@ -58,12 +58,6 @@ def refusal(feature: str, criterion: str, method: str) -> InputError:
         f"{asked} does not serve {feature}; what does is method 'auto' or 'exact' with one of the "
         f"criteria {', '.join(map(repr, ORDER_CRITERIA))}"
     )
-
-
-def as_flag(value: object, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, got {value!r}")
-    return bool(value)
 
 
 def newsvendor(

@@ -23,16 +23,14 @@ mistake cannot be in both. It shares with them the problem's definition, in ``wd
 4 calls HiGHS through SciPy, and trusts its answer.
 """
 
-import time
-
 import numpy as np
 
-from wdrro.model.arrays import as_number
+from wdrro.model import clock
+from wdrro.model.arrays import as_flag, as_number
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import InputError, VerificationError
 from wdrro.model.problem import Problem
 from wdrro.model.result import Result
-from wdrro.problems.newsvendor import as_flag
 from wdrro.verification.feasibility import (
     BENCHMARK_DIMENSIONS,
     check_result,
@@ -46,9 +44,8 @@ from wdrro.verification.items import ItemCuts, goes_by_item
 _VALUE_ROUNDING = 1e-9
 
 
-@np.errstate(
-    all="ignore"
-)  # Forged numbers and failed solves may overflow. No infinity or NaN proves a bound.
+# Forged numbers and failed solves may overflow. No infinity or NaN proves a bound.
+@np.errstate(all="ignore")
 def verify(
     problem: Problem,
     ball: WassersteinBall,
@@ -106,7 +103,7 @@ def verify(
     """
     _check_arguments(problem, ball, result)
     upper, limit = as_flag(upper, "upper"), np.inf if time_limit is None else time_limit
-    deadline = time.monotonic() + as_number(limit, "time_limit", minimum=0, allow_infinite=True)
+    deadline = clock.now() + as_number(limit, "time_limit", minimum=0, allow_infinite=True)
     if as_number(tol, "tol") <= 0:
         raise InputError(f"tol must be positive, got {tol:g}")
 

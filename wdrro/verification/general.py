@@ -4,11 +4,11 @@ Every cut here is a function of the *step* from the result's decision, so that l
 before the search. A distribution has M atoms, and the loss K pieces.
 """
 
-import time
 from typing import cast
 
 import numpy as np
 
+from wdrro.model import clock
 from wdrro.model.arrays import Array, conjugate, resized, row_norms
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import VerificationError
@@ -82,7 +82,7 @@ class GeneralCuts:
             rows += _halfspace_row(normal, limit - normal @ decision, units)
         step, box = np.zeros(count), _FIRST_BOX
         for _ in range(_MAX_ROUNDS):
-            if time.monotonic() >= deadline:
+            if clock.now() >= deadline:
                 raise VerificationError("the lower bound is unproved: time ran out")
             # 1. If the step leaves a ball of decisions, cut it off and draw it back inside.
             if isinstance(region, NormBall):

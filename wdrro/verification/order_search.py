@@ -12,13 +12,13 @@ segments fill first::
 Where the cuts combine into one, all worst cases share their variables t_cj.
 """
 
-import time
 import warnings
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from wdrro.model import clock
 from wdrro.model.arrays import Array
 from wdrro.model.errors import VerificationError
 from wdrro.model.result import Result
@@ -80,7 +80,7 @@ def order_below(
     cost[-1], integrality[:size] = 1.0, is_whole
 
     # 3. Solve it.
-    options = _OPTIONS | {"time_limit": max(deadline - time.monotonic(), 0.0)}
+    options = _OPTIONS | {"time_limit": max(deadline - clock.now(), 0.0)}
     with warnings.catch_warnings(action="ignore"):  # SciPy warns that it passes an option on to HiGHS.
         found = milp(
             cost, constraints=rows, integrality=integrality, bounds=Bounds(lower, upper), options=options

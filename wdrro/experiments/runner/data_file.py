@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from wdrro.experiments.runner.schema import unknown_key
-from wdrro.experiments.spec import FileSettings
+from wdrro.experiments.spec import FileSettings, FilesRead
 from wdrro.model.errors import InputError
 from wdrro.tables import read_history
 from wdrro.tables.cells.messages import as_argument, listed
@@ -25,14 +25,9 @@ DIGEST_PREFIX = "sha256:"
 _OPTIONS = sorted(inspect.signature(read_history).parameters.keys() - {"source", "strict"})
 _KINDS = {"demand": ("demand",), "returns": ("returns", "percent", "prices")}
 
-# The settings that each file gave, by request. It spares the jobs of a command from opening the files again.
-FilesRead = dict[str, dict[str, Any]]
-
 
 def with_sample(config: Any, cwd: Path, files: FilesRead) -> Any:
-    """Return ``config`` with the sample of its file, if it names one. A relative path starts at ``cwd``."""
-    if not isinstance(config, FileSettings) or config.data_file is None:
-        return config
+    """Return ``config`` with the sample of its file. A relative path starts at ``cwd``."""
     request = repr((type(config), config.data_file, config.data_options))
     if request not in files:
         files[request] = _settings_from_file(config, config.data_file, cwd)

@@ -21,9 +21,8 @@ from wdrro.experiments.runner.catalog import (
     paper_settings,
 )
 from wdrro.experiments.runner.composition import RECORDS, ConfigLocation, compose_jobs, experiment_name
-from wdrro.experiments.runner.data_file import FilesRead, with_sample
 from wdrro.experiments.runner.schema import EXECUTORS, ExecutorConfig, RunConfig, build
-from wdrro.experiments.spec import Experiment, setting_defaults, setting_fields
+from wdrro.experiments.spec import Experiment, FileSettings, FilesRead, setting_defaults, setting_fields
 from wdrro.model.errors import InputError
 
 # For a primary config of the user's that does not build on ours.
@@ -88,7 +87,11 @@ def runs_of(
         experiment, paper = load_experiment(member), paper_settings(member)
         if name == ALL:
             settings = _settings(paper, dict(experiment.smoke) if options.profile == "smoke" else {})
-        built: Any = with_sample(build(experiment.config, settings, "experiment."), start, files)
+        built: Any = build(experiment.config, settings, "experiment.")
+        if isinstance(built, FileSettings) and built.data_file is not None:
+            from wdrro.experiments.runner.data_file import with_sample  # The reader is slow to import.
+
+            built = with_sample(built, start, files)
         is_paper = built == build(experiment.config, _settings(paper), "experiment.")
         run = ExperimentRun(
             member, experiment, built, is_paper, executor, workers, chosen or start, cache_dir

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wdrro.model.arrays import Array, as_vector
+from wdrro.model.arrays import Array, as_flag, as_vector
 from wdrro.model.errors import InputError
 from wdrro.model.task import Answer, Task
 
@@ -32,11 +32,9 @@ def auto_method(solver: Callable[[Task, Options], Answer]) -> Callable[..., Answ
         use_all_time: bool = True,
         choose: str = "regret_found",
     ) -> Answer:
-        if not isinstance(use_all_time, bool | np.bool_):
-            raise InputError(f"use_all_time must be True or False, got {use_all_time!r}")
+        limits_work = not as_flag(use_all_time, "use_all_time") or task.deadline == np.inf
         if not isinstance(choose, str) or choose not in ("regret_found", "upper_bound"):
             raise InputError(f"choose must be 'regret_found' or 'upper_bound', got {choose!r}")
-        limits_work = not use_all_time or task.deadline == np.inf
         return solver(
             task, Options(progress, _starts(task, candidates), limits_work, choose == "regret_found")
         )

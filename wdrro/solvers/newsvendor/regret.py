@@ -172,9 +172,10 @@ def _sample_answer(problem: Newsvendor, ball: WassersteinBall, order: float, ben
     """Return the regret of an order whose worst case is the samples, with the given best benchmark."""
     value, samples = _regret_under_samples(problem, ball, order, benchmark)
     value = max(value, 0.0)
-    # At radius 0 the benchmark is the ERM order, which a tie may leave a little short of the best.
-    best = expected(Task(problem, ball, None))
-    gap = best.upper_bound - best.lower_bound if ball.radius == 0 else 0.0
+    gap = 0.0
+    if ball.radius == 0:  # The benchmark is then the ERM order, which a tie may leave short of the best.
+        best = expected(Task(problem, ball, None))
+        gap = best.upper_bound - best.lower_bound
     return Answer(np.array([order]), value, value, value + gap, (samples,))
 
 

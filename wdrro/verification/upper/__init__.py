@@ -24,10 +24,10 @@ loop below. A criterion without one benchmark for all outcomes has no box to sea
 
 import heapq
 import itertools
-import time
 
 import numpy as np
 
+from wdrro.model import clock
 from wdrro.model.arrays import ROUNDING, Array
 from wdrro.model.ball import WassersteinBall
 from wdrro.model.errors import VerificationError
@@ -83,7 +83,7 @@ def prove_upper_bound(
     # The box whose parent was furthest from a proof comes first, which finds a counterexample soonest.
     boxes, made = [(0.0, 0, box)], 1
     while boxes:
-        if (seconds := deadline - time.monotonic()) <= 0:
+        if (seconds := deadline - clock.now()) <= 0:
             raise _unproved(f"time ran out with {len(boxes)} box(es) of benchmarks left")
         box = heapq.heappop(boxes)[-1]
         if problem.integer and not problem.decisions.contains(decision + box[:1])[0]:
